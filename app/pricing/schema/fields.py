@@ -1,0 +1,118 @@
+"""Field types and checks that the request and response models share."""
+
+import difflib
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Annotated, Any, TypeVar
+from zoneinfo import ZoneInfo
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Strict,
+    Tag,
+    model_validator,
+)
+
+from app.pricing.failures import FieldPath, InputError
+from app.pricing.schema import sizes
+
+
+def doc(text: str, unit: str | None = None, **options: Any) -> Any:
+    """A documented field. The unit ends the description and is repeated as `x-unit`."""
+    if unit is None:
+        return Field(description=text, **options)
+    return Field(description=f"{text} Unit: {unit}.", json_schema_extra={"x-unit": unit}, **options)
+
+
+class Input(BaseModel):
+    """Base of every input: immutable, finite, and with no field that it does not know."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_the_misspelt_key(cls, data: Any) -> Any:
+        if isinstance(data, dict):
+            known = {field.alias or name for name, field in cls.model_fields.items()}
+            for key in data:
+                if key not in known:
+                    shown = repr(str(key)[:80])[1:-1]
+                    close = difflib.get_close_matches(shown, known, n=1)
+                    fix = (
+                        f"Did you mean '{close[0]}'?"
+                        if close
+                        else f"Remove it; the fields here are {', '.join(sorted(known))}."
+                    )
+                    raise InputError((shown,), f"Unknown field. {fix}")
+        return data
+
+
+def parse_time(value: Any) -> datetime:
+    """Read an ISO 8601 time that has an offset."""
+    example = "such as 2026-01-10T00:00:00-05:00 or 2026-01-10T05:00:00Z"
+    try:
+        time = value if isinstance(value, datetime) else datetime.fromisoformat(value)
+    except (TypeError, ValueError):
+        raise ValueError(f"Write an ISO 8601 time with an offset, {example}.") from None
+    offset = time.utcoffset()
+    if offset is None:
+        raise ValueError(f"The time has no offset. Add one, {example}.")
+    if offset.total_seconds() % 60:
+        raise ValueError(f"Write the offset in whole minutes, {example}.")
+    if not 1900 <= time.year <= 2999:
+        raise ValueError("Use a year from 1900 to 2999.")
+    # A fixed offset, because adding to a time in a named zone skips or repeats an hour.
+    return datetime.fromisoformat(time.isoformat())
+
+
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError("Use an IANA time zone name, such as America/New_York.") from None
+    return name
+
+
+def _shape(value: Any) -> str:
+    return "<list>" if isinstance(value, list | tuple) else "<one>"
+
+
+Time = Annotated[datetime, BeforeValidator(parse_time)]
+TimeZone = Annotated[str, Field(max_length=64), AfterValidator(_known_zone)]
+Id = Annotated[str, Field(min_length=1, max_length=128, pattern=r"^[^\x00-\x1f\x7f]+$")]
+Flag = Annotated[bool, Strict()]
+Count = Annotated[int, Strict()]
+Number = Annotated[float, Strict()]
+Fraction = Annotated[Number, Field(ge=0, le=1)]
+Power = Annotated[Number, Field(ge=-sizes.MAX_MW, le=sizes.MAX_MW)]
+Rating = Annotated[Number, Field(ge=0, le=sizes.MAX_MW)]
+Price = Annotated[Number, Field(ge=-sizes.MAX_PRICE, le=sizes.MAX_PRICE)]
+Cost = Annotated[Number, Field(ge=-sizes.MAX_COST, le=sizes.MAX_COST)]
+Minutes = Annotated[Number, Field(ge=1, le=1440)]
+
+_T = TypeVar("_T")
+Series = Annotated[list[_T], Field(min_length=1, max_length=sizes.MAX_INTERVALS)]
+OneOrSeries = Annotated[
+    Annotated[_T, Tag("<one>")] | Annotated[Series[_T], Tag("<list>")], Discriminator(_shape)
+]
+
+
+def require_length(path: FieldPath, value: object, length: int, of: str = "interval") -> None:
+    """A list must have one entry for each interval; a single number serves them all."""
+    if isinstance(value, list) and len(value) != length:
+        raise InputError(path, f"Has {len(value)} entries, not {length}. Give one for each {of}.")
+
+
+def require_unique(field: str, ids: Iterable[str]) -> None:
+    first: dict[str, int] = {}
+    for index, name in enumerate(ids):
+        if first.setdefault(name, index) != index:
+            raise InputError(
+                (field, index, "id"),
+                f"'{name}' is also the id of {field}[{first[name]}]. Give each its own id.",
+            )

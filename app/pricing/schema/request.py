@@ -1,0 +1,239 @@
+"""The input of a run: a power system, and a horizon over which to price it."""
+
+import hashlib
+from typing import Annotated, Literal, Self
+
+import orjson
+from pydantic import Field, model_validator
+
+from app.pricing.failures import FieldPath, InputError
+from app.pricing.schema import sizes
+from app.pricing.schema.fields import (
+    Cost,
+    Count,
+    Flag,
+    Id,
+    Input,
+    Minutes,
+    OneOrSeries,
+    Power,
+    Price,
+    Series,
+    Time,
+    doc,
+    require_length,
+    require_unique,
+)
+from app.pricing.schema.network import Network
+from app.pricing.schema.resources import Generator, StorageUnit
+from app.pricing.schema.uncertainty import ForecastError, LatestError, Risk
+
+CurveMethod = Literal["system", "price_taker"]
+
+
+class Limits(Input):
+    """The market's price limits."""
+
+    price_cap: Price = doc("Price of shortage, and the highest bid.", "$/MWh", default=2000.0)
+    price_floor: Price = doc("Price of surplus, and the lowest bid.", "$/MWh", default=-150.0)
+    reserve_price_cap: Cost | None = doc(
+        "Highest reserve price, for Corollary 3 only. If absent, the run's own highest.",
+        "$/h",
+        default=None,
+    )
+    reserve_price_floor: Cost | None = doc(
+        "Lowest reserve price, for Corollary 3 only. If absent, the run's own lowest.",
+        "$/h",
+        default=None,
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for kind in ("price", "reserve_price"):
+            floor, cap = getattr(self, f"{kind}_floor"), getattr(self, f"{kind}_cap")
+            if floor is not None and cap is not None and floor >= cap:
+                raise InputError((f"{kind}_floor",), f"Must be below {kind}_cap. Lower it.")
+        return self
+
+
+class SystemCurves(Input):
+    """Units and intervals that get `system` curves, the rest getting `price_taker` ones."""
+
+    storage_ids: list[Id] | None = doc(
+        "The units; all if absent.", default=None, min_length=1, max_length=sizes.MAX_UNITS
+    )
+    intervals: Series[Annotated[Count, Field(ge=0)]] | None = doc(
+        "The intervals; all if absent.", "index from 0", default=None
+    )
+
+
+class PowerSystem(Input):
+    """What stays the same from one run to the next."""
+
+    forecast_error: ForecastError = doc("Distribution of actual minus forecast net load.")
+    risk: Risk = doc("The risk accepted.", default=Risk())
+    generators: list[Generator] = doc(
+        "The committed generators.", min_length=1, max_length=sizes.MAX_GENERATORS
+    )
+    storage: list[StorageUnit] = doc(
+        "The storage units to price.", min_length=1, max_length=sizes.MAX_UNITS
+    )
+    segments: Count = doc(
+        "Equal SoC segments in each curve.", "count", default=10, ge=1, le=sizes.MAX_SEGMENTS
+    )
+    limits: Limits = doc("The market's price limits.", default=Limits())
+    network: Network | None = doc("A DC network. One bus if absent.", default=None)
+    curve_method: CurveMethod | None = doc(
+        "`system` values stored energy by the system's cost, everything re-optimised. "
+        "`price_taker` values it by the unit's profit at the run's prices. If absent: `system` "
+        "for one unit on one bus without ramp limits, and `price_taker` otherwise.",
+        default=None,
+    )
+
+    @property
+    def soc_is_only_link(self) -> bool:
+        """Whether one unit's SoC is all that one interval passes to the next, on one bus."""
+        return (
+            len(self.storage) == 1
+            and (self.network is None or len(self.network.buses) == 1)
+            and all(generator.ramp_mw_per_hour is None for generator in self.generators)
+        )
+
+    @model_validator(mode="after")
+    def _check_resources(self) -> Self:
+        buses = None if self.network is None else {bus.id for bus in self.network.buses}
+        for field in ("generators", "storage"):
+            resources: list[Generator | StorageUnit] = getattr(self, field)
+            require_unique(field, (resource.id for resource in resources))
+            for index, resource in enumerate(resources):
+                if buses is not None and resource.bus not in buses:
+                    fault = "no bus" if resource.bus is None else f"unknown bus '{resource.bus}'"
+                    raise InputError(
+                        (field, index, "bus"),
+                        f"'{resource.id}' has {fault}. Name one of network.buses.",
+                    )
+        return self
+
+
+class Horizon(Input):
+    """What each run brings: the intervals, their forecast, and what is wanted back."""
+
+    start: Time = doc("Start of the first interval, ISO 8601 with an offset.")
+    interval_minutes: OneOrSeries[Minutes] = doc(
+        "Length of the intervals: one number, or one per interval.", "minutes"
+    )
+    net_load_mw: Series[Power] = doc("Forecast of load minus renewables, per interval.", "MW")
+    latest_error: LatestError | None = doc(
+        "The newest observed error. Needs `forecast_error.autocorrelation`.", default=None
+    )
+    system_curves: SystemCurves | None = doc(
+        "Ask for `system` curves for chosen units and intervals only.", default=None
+    )
+    curve_intervals: Count | None = doc(
+        "Return `segments` for this many intervals from the first, and an empty list for the "
+        "rest. Look-ups still find the curves of all.",
+        "count",
+        default=None,
+        ge=0,
+        le=sizes.MAX_INTERVALS,
+    )
+    include_generators: Flag = doc("Return each generator's schedule too.", default=False)
+    publish: Flag = doc("Whether the run's bids and ceilings come into force.", default=True)
+
+
+class RunRequest(PowerSystem, Horizon):
+    """Everything that a run's prices depend on."""
+
+    @property
+    def system_curve_choice(self) -> tuple[list[int], list[int]]:
+        """The units, and their intervals, whose curves use the `system` method."""
+        units, intervals = list(range(len(self.storage))), list(range(len(self.net_load_mw)))
+        if self.system_curves is not None:
+            chosen = set(self.system_curves.storage_ids or (unit.id for unit in self.storage))
+            units = [index for index in units if self.storage[index].id in chosen]
+            return units, sorted(set(self.system_curves.intervals or intervals))
+        if self.curve_method == "system" or (self.curve_method is None and self.soc_is_only_link):
+            return units, intervals
+        return [], []
+
+    def input_hash(self) -> str:
+        """SHA-256 of the request, whatever its key order and whichever defaults it spells out."""
+        content = self.model_dump(mode="json", exclude_defaults=True)
+        return hashlib.sha256(orjson.dumps(content, option=orjson.OPT_SORT_KEYS)).hexdigest()
+
+    @model_validator(mode="after")
+    def _check_run(self) -> Self:
+        self._check_lengths()
+        self._check_latest_error()
+        self._check_system_curves()
+        self._check_size()
+        return self
+
+    def _check_lengths(self) -> None:
+        length, of = len(self.net_load_mw), "interval of net_load_mw"
+        require_length(("interval_minutes",), self.interval_minutes, length, of)
+        for field in ("generators", "storage"):
+            for index, resource in enumerate(getattr(self, field)):
+                require_length((field, index, "available_mw"), resource.available_mw, length, of)
+        if self.forecast_error.time_of_day is None:
+            try:
+                self.forecast_error.require_lengths(length, of)
+            except InputError as error:
+                raise InputError(("forecast_error", *error.path), error.message) from None
+
+    def _check_latest_error(self) -> None:
+        if self.latest_error is None:
+            return
+        if self.forecast_error.autocorrelation is None:
+            raise InputError(
+                ("forecast_error", "autocorrelation"), "Is required with latest_error. Add it."
+            )
+        if self.latest_error.at is not None and self.latest_error.at >= self.start:
+            raise InputError(("latest_error", "at"), "Must be before start. Give an earlier time.")
+
+    def _check_system_curves(self) -> None:
+        if self.system_curves is None:
+            return
+        if self.curve_method == "system":
+            raise InputError(
+                ("system_curves",), "curve_method 'system' already covers all. Remove one of them."
+            )
+        known = {unit.id for unit in self.storage}
+        for index, name in enumerate(self.system_curves.storage_ids or ()):
+            if name not in known:
+                raise InputError(
+                    ("system_curves", "storage_ids", index),
+                    f"No storage unit is called '{name}'. Name one of the run's.",
+                )
+        if max(self.system_curves.intervals or [0]) >= len(self.net_load_mw):
+            raise InputError(
+                ("system_curves", "intervals"),
+                f"Use indices from 0 to {len(self.net_load_mw) - 1}.",
+            )
+
+    def _check_size(self) -> None:
+        intervals, units = len(self.net_load_mw), len(self.storage)
+        blocks = sum(len(generator.blocks) for generator in self.generators)
+        parts = len(self.network.buses) + len(self.network.lines) if self.network else 0
+        for field, what, each, limit in (
+            ("generators", "cost blocks", blocks, sizes.MAX_BLOCK_INTERVALS),
+            ("storage", "units", units, sizes.MAX_UNIT_INTERVALS),
+            ("segments", "units × segments", units * self.segments, sizes.MAX_CURVE_SEGMENTS),
+            ("network", "buses and lines", parts, sizes.MAX_NETWORK_INTERVALS),
+        ):
+            fix = f"Send fewer intervals or {what}."
+            _require_at_most((field,), f"Intervals × {what}", intervals * each, limit, fix)
+        if not self.soc_is_only_link:
+            chosen_units, chosen_intervals = self.system_curve_choice
+            _require_at_most(
+                ("system_curves",) if self.system_curves else ("curve_method",),
+                "The number of dispatches that these `system` curves need",
+                2 * len(chosen_units) * len(chosen_intervals) * (self.segments + 1),
+                sizes.MAX_RESOLVES,
+                "Choose fewer units and intervals in system_curves, in place of curve_method.",
+            )
+
+
+def _require_at_most(path: FieldPath, what: str, size: int, limit: int, fix: str) -> None:
+    if size > limit:
+        raise InputError(path, f"{what} is {size:,}, over the limit of {limit:,}. {fix}")
