@@ -1,0 +1,22 @@
+"""What an operator can set, each through a `STOREBID_` environment variable."""
+
+from typing import Literal
+
+from pydantic import Field, SecretStr
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+MAX_DEADLINE_SECONDS = 3600.0
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="STOREBID_", frozen=True, allow_inf_nan=False, hide_input_in_errors=True
+    )
+
+    database_url: SecretStr = SecretStr("sqlite:///storebid.db")
+    workers: int = Field(default=2, ge=1, le=256)
+    worker_niceness: int = Field(default=5, ge=0, le=19)
+    queue_size: int = Field(default=16, ge=0)
+    deadline_seconds: float = Field(default=240.0, gt=0, le=MAX_DEADLINE_SECONDS)
+    max_body_bytes: int = Field(default=32 * 2**20, ge=1024)
+    log_level: Literal["debug", "info", "warning", "error"] = "info"

@@ -1,0 +1,80 @@
+"""`storebid serve` in a process of its own, on a free port of loopback."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+import uuid
+
+import httpx
+import psutil
+
+STOREBID = [sys.executable, "-m", "app.cli"]
+
+
+def wait_until(condition, seconds=300):
+    """Poll for a true value and return it. The limit only keeps a broken test from hanging."""
+    give_up = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < give_up, "The condition never came true."
+        time.sleep(0.02)
+    return value
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+class Server:
+    def __init__(self, folder, workers=1, **settings):
+        settings = {"workers": workers, **settings}
+        environment = {f"STOREBID_{name.upper()}": str(value) for name, value in settings.items()}
+        self.log_path = folder / f"server-{uuid.uuid4().hex}.log"
+        with self.log_path.open("w") as log:
+            self.process = subprocess.Popen(
+                [*STOREBID, "serve", "--port", "0"],
+                cwd=folder,
+                env=os.environ | environment,
+                stdout=log,
+                stderr=log,
+            )
+        self.http = httpx.Client(timeout=300, trust_env=False)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.http.close()
+        self.process.kill()
+        self.process.wait()
+
+    def logs(self):
+        """Every whole line so far, each of which must be JSON."""
+        return [json.loads(line) for line in self.log_path.read_text().split("\n")[:-1]]
+
+    def workers(self):
+        children = psutil.Process(self.process.pid).children()
+        return [c for c in children if not has_ended(c) and "app.workers.child" in c.cmdline()]
+
+    def wait_until_ready(self):
+        def port():
+            assert self.process.poll() is None, self.log_path.read_text()
+            return next((entry["port"] for entry in self.logs() if "port" in entry), None)
+
+        def ready():
+            response = self.http.get("/readyz")
+            assert "could not start" not in response.text, response.text
+            return response.is_success
+
+        self.url = self.http.base_url = f"http://127.0.0.1:{wait_until(port)}"
+        wait_until(ready)
+        return self
+
+    def stop(self):
+        """Shut down gracefully, and return the exit status."""
+        self.process.terminate()
+        return self.process.wait(300)
