@@ -1,0 +1,1 @@
+"""Tables and queries, on Postgres or SQLite."""

@@ -1,0 +1,44 @@
+"""Bringing a database up to this release's tables."""
+
+from pathlib import Path
+
+from alembic import command
+from alembic.config import Config
+from alembic.util import CommandError
+from sqlalchemy import Connection, func, select
+from sqlalchemy.exc import DBAPIError
+
+from app.store.database import Database, SetupError
+
+_LOCK = int.from_bytes(b"storebid")
+
+
+def open_database(url: str) -> Database:
+    """Connect and migrate. Replicas that start together take turns, and all or none is applied."""
+    database = Database(url)
+    name = database.url.set(query={}).render_as_string(hide_password=True)
+    try:
+        with database.write() as connection:
+            if not database.is_sqlite:
+                connection.execute(select(func.pg_advisory_xact_lock(_LOCK)))
+            command.upgrade(alembic_config(connection), "head")
+    except DBAPIError as error:
+        database.close()
+        raise SetupError(
+            f"Cannot use the database {name}: {error.orig}\nCheck STOREBID_DATABASE_URL."
+        ) from error
+    except CommandError as error:
+        database.close()
+        raise SetupError(
+            f"Cannot migrate {name}: {error}. If a later release wrote it, run that release."
+        ) from error
+    return database
+
+
+def alembic_config(connection: Connection) -> Config:
+    package = Path(__file__).parents[1]
+    # The wheel holds the migrations inside the package, and a checkout beside it.
+    folder = next(p for p in (package / "migrations", package.parent / "migrations") if p.is_dir())
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", str(folder).replace("%", "%%"))
+    return config

@@ -1,0 +1,111 @@
+"""A run as bytes: serialised once, then stored and served without being encoded again.
+
+Each unit is its own zlib-compressed JSON document with one interval per line, so a look-up
+inflates one unit only as far as the interval that it needs, and parses only that line.
+"""
+
+import re
+import time
+import uuid
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, cast
+
+import orjson
+
+from app.pricing.schema.request import RunRequest
+from app.pricing.schema.result import PricingResult, UnitInterval, UnitResult
+
+# Inside a JSON string a quote is escaped, so neither pattern can match users' text.
+_SEGMENTS = re.compile(rb'"segments":\[[^\]]*\]')
+_END = re.compile(rb'"end":"([^"]*)"')
+
+
+@dataclass(frozen=True)
+class PackedRun:
+    summary: dict[str, Any]
+    """The columns of `runs` that follow from the request and the result."""
+    request: bytes
+    result: bytes
+    """All of the result but its units."""
+    units: dict[str, bytes]
+
+
+def new_id() -> str:
+    """A UUID in the layout of version 7, so that new rows go to the end of an index."""
+    random = uuid.uuid4().hex
+    return str(uuid.UUID(f"{time.time_ns() // 10**6:012x}7{random[13:]}"))
+
+
+def deflate(content: bytes) -> bytes:
+    return zlib.compress(content, level=1)
+
+
+def inflate(packed: bytes) -> bytes:
+    return zlib.decompress(packed)
+
+
+def to_json(value: object) -> bytes:
+    return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z)
+
+
+def pack(request: RunRequest, result: PricingResult) -> PackedRun:
+    return PackedRun(
+        summary={
+            "start": datetime.fromisoformat(result["intervals"][0]["start"]),
+            "end": datetime.fromisoformat(result["intervals"][-1]["end"]),
+            "published": request.publish,
+            "system_cost": float(result["system_cost"]),
+            "input_hash": result["audit"]["input_hash"],
+            "interval_count": len(result["intervals"]),
+            "unit_count": len(result["storage"]),
+            "curve_intervals": request.curve_intervals,
+        },
+        request=deflate(request.model_dump_json(exclude_unset=True).encode()),
+        result=deflate(to_json({key: part for key, part in result.items() if key != "storage"})),
+        units={unit["id"]: _pack_unit(unit) for unit in result["storage"]},
+    )
+
+
+def _pack_unit(unit: UnitResult) -> bytes:
+    head = to_json({key: part for key, part in unit.items() if key != "intervals"})
+    lines = b",\n".join(map(to_json, unit["intervals"]))
+    return deflate(b'%s,"intervals":[\n%s\n]}' % (head[:-1], lines))
+
+
+def render(
+    fields: Mapping[str, Any], result: bytes, units: Iterable[bytes], curve_intervals: int | None
+) -> bytes:
+    """The JSON of a run: `fields`, then the packed result and units."""
+    storage = b",".join(_render_unit(unit, curve_intervals) for unit in units)
+    return b'%s,%s,"storage":[%s]}' % (to_json(fields)[:-1], inflate(result)[1:-1], storage)
+
+
+def _render_unit(unit: bytes, curve_intervals: int | None) -> bytes:
+    if curve_intervals is None:
+        return inflate(unit)
+    lines = inflate(unit).split(b"\n")
+    later = slice(1 + curve_intervals, None)
+    lines[later] = [_SEGMENTS.sub(b'"segments":[]', line) for line in lines[later]]
+    return b"\n".join(lines)
+
+
+def read_unit(unit: bytes, after: datetime) -> tuple[UnitResult, Iterator[UnitInterval]]:
+    """A unit without its intervals, and then those of them that end after a time."""
+    lines = _lines(unit)
+
+    def intervals() -> Iterator[UnitInterval]:
+        for line in lines:
+            if (end := _END.search(line)) and datetime.fromisoformat(end[1].decode()) > after:
+                yield orjson.loads(line.removesuffix(b","))
+
+    return cast(UnitResult, orjson.loads(next(lines) + b"]}")), intervals()
+
+
+def _lines(packed: bytes, step: int = 2048) -> Iterator[bytes]:
+    stream, rest = zlib.decompressobj(), b""
+    for at in range(0, len(packed), step):
+        *whole, rest = (rest + stream.decompress(packed[at : at + step])).split(b"\n")
+        yield from whole
