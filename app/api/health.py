@@ -1,0 +1,42 @@
+"""Whether the service lives, and whether it can work."""
+
+from typing import Annotated, Literal
+
+from sqlalchemy import false
+from sqlalchemy.exc import SQLAlchemyError
+from typing_extensions import TypedDict
+
+from app.api.dependencies import Db, Pool
+from app.api.problems import RETRY_AFTER, Problem
+from app.api.routing import make_router
+from app.pricing.schema.fields import doc
+from app.store.tables import run_documents
+
+router = make_router("Operations", prefix="")
+
+
+class Health(TypedDict):
+    """A check that passed."""
+
+    status: Annotated[Literal["ok"], doc("Always `ok`: a failed check is a 503.")]
+
+
+@router.get("/healthz", summary="Whether the process lives")
+async def healthz() -> Health:
+    """Depends on neither the database nor the workers."""
+    return {"status": "ok"}
+
+
+@router.get("/readyz", summary="Whether it can price and store")
+def readyz(database: Db, pool: Pool) -> Health:
+    """True when a worker has checked its solver and is warm, and the database takes writes."""
+    if not pool.warm:
+        detail = pool.start_failure or "The workers are warming up."
+        raise Problem(503, "not_ready", detail, RETRY_AFTER)
+    try:
+        with database.write() as connection:
+            # Removes nothing, but fails on a standby and where the tables are missing.
+            connection.execute(run_documents.delete().where(false()))
+    except SQLAlchemyError:
+        raise Problem(503, "not_ready", "The database takes no writes.", RETRY_AFTER) from None
+    return {"status": "ok"}

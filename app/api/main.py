@@ -1,0 +1,60 @@
+"""The application, assembled."""
+
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager
+from importlib.metadata import version
+
+from fastapi import FastAPI
+from fastapi.middleware.gzip import GZipMiddleware
+from fastapi_offline import FastAPIOffline
+
+from app.api import health, runs
+from app.api.dependencies import Services
+from app.api.middleware import RequestContext
+from app.api.problems import handle_problems
+from app.api.spec import DESCRIPTION, complete_spec
+from app.settings import Settings
+from app.store.migrate import open_database
+from app.workers import jobs
+from app.workers.pool import WorkerPool
+
+ROUTERS = (
+    runs.router,
+    health.router,
+)
+
+
+def make_pool(settings: Settings) -> WorkerPool:
+    return WorkerPool(settings.workers, settings.queue_size, jobs.warm_up, settings.worker_niceness)
+
+
+def create_app(settings: Settings, pool: WorkerPool | None = None) -> FastAPI:
+    """The service. It starts its own workers, unless it is lent a pool that is running."""
+
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        async with AsyncExitStack() as stack:
+            database = open_database(settings.database_url.get_secret_value())
+            stack.callback(database.close)
+            workers = pool or stack.enter_context(make_pool(settings))
+            app.state.services = Services(settings, database, workers)
+            yield
+
+    app = FastAPIOffline(
+        title="storebid",
+        version=version("storebid"),
+        description=DESCRIPTION,
+        lifespan=lifespan,
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+        separate_input_output_schemas=False,
+        # The validator is on the internet, and highlighting a day's curves freezes the page.
+        swagger_ui_parameters={"validatorUrl": None, "syntaxHighlight": False},
+    )
+    for router in ROUTERS:
+        app.include_router(router)
+    app.add_middleware(GZipMiddleware, minimum_size=16 * 1024, compresslevel=1)
+    app.add_middleware(RequestContext, max_body_bytes=settings.max_body_bytes)
+    handle_problems(app)
+    complete_spec(app)
+    return app

@@ -1,0 +1,127 @@
+"""Every error leaves the service as an RFC 9457 problem."""
+
+import json
+import logging
+from collections.abc import Iterable, Mapping
+from http import HTTPStatus
+from typing import Annotated, Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from sqlalchemy import exc as sql
+from starlette.exceptions import HTTPException
+from typing_extensions import TypedDict
+
+from app import logs
+from app.pricing.failures import InputError, PricingError, field_name
+from app.pricing.schema.fields import doc
+from app.pricing.schema.issues import Issue, describe
+from app.workers.pool import DeadlineExceeded, QueueFull, WorkerLost
+
+log = logging.getLogger(__name__)
+
+MEDIA_TYPE = "application/problem+json"
+RETRY_AFTER = {"Retry-After": "2"}
+_MOST_ISSUES = 50
+
+
+class FieldIssue(TypedDict):
+    """One fault in the input."""
+
+    field: Annotated[str, doc("Where it is, such as `storage[0].efficiency`.")]
+    message: Annotated[str, doc("What is wrong, and the fix.")]
+
+
+class ProblemDetails(TypedDict):
+    """An error, as RFC 9457 describes."""
+
+    type: Annotated[str, doc("`urn:storebid:problem:` and the code.")]
+    title: Annotated[str, doc("The code in words.")]
+    status: Annotated[int, doc("The HTTP status.", "HTTP status")]
+    detail: Annotated[str, doc("What happened, and what to do.")]
+    code: Annotated[str, doc("Stable name of the kind of problem.")]
+    errors: Annotated[list[FieldIssue], doc(f"The first {_MOST_ISSUES} faults in the input.")]
+    request_id: Annotated[str | None, doc("Finds the request in the service's logs.")]
+
+
+class Problem(HTTPException):
+    """Raise it anywhere in a route. For bad input, `InputError` is enough."""
+
+    def __init__(
+        self,
+        status: int,
+        code: str,
+        detail: str,
+        headers: Mapping[str, str] | None = None,
+        issues: Iterable[Issue] = (),
+    ) -> None:
+        super().__init__(status, detail, headers)
+        self.code = code
+        self.issues = list(issues)
+
+    def response(self) -> Response:
+        body = ProblemDetails(
+            type=f"urn:storebid:problem:{self.code}",
+            title=self.code.replace("_", " ").capitalize(),
+            status=self.status_code,
+            detail=self.detail,
+            code=self.code,
+            errors=[{"field": field, "message": message} for field, message in self.issues],
+            request_id=logs.request_id.get(),
+        )
+        return Response(json.dumps(body), self.status_code, self.headers, MEDIA_TYPE)
+
+
+def declare(meanings: Mapping[int, str]) -> dict[int | str, dict[str, Any]]:
+    """A route's own problems, for its `responses`. `spec.py` adds those that all routes share."""
+    return {status: {"description": meaning} for status, meaning in meanings.items()}
+
+
+def invalid(issues: list[Issue]) -> Problem:
+    shown = [Issue(field or "body", message) for field, message in issues[:_MOST_ISSUES]]
+    more = f" There are {len(issues) - 1:,} more faults." if len(issues) > 1 else ""
+    detail = f"{shown[0].field}: {shown[0].message}{more}"
+    return Problem(422, "invalid_input", detail, issues=shown)
+
+
+def as_problem(error: Exception) -> Problem:
+    match error:
+        case Problem():
+            return error
+        case HTTPException(status_code=status):
+            code = HTTPStatus(status).name.lower()
+            return Problem(status, code, f"{error.detail}. /docs lists the routes.", error.headers)
+        case RequestValidationError():
+            # A location starts with the part of the request: body, query, path or header.
+            return invalid(describe({**e, "loc": e["loc"][1:]} for e in error.errors()))
+        case InputError():
+            return invalid([Issue(field_name(error.path), error.message)])
+        case PricingError():
+            return Problem(500, error.code, f"{error.message} No prices were stored.")
+        case QueueFull():
+            return Problem(503, "queue_full", "The queue is full. Try again.", RETRY_AFTER)
+        case WorkerLost():
+            return Problem(503, "worker_lost", f"{error} Nothing was stored.", RETRY_AFTER)
+        case DeadlineExceeded():
+            fate = "was stopped" if error.started else "was still waiting for a worker"
+            detail = (
+                f"The solve {fate} at its deadline of {error.seconds:g} s. Nothing was stored, so "
+                "what was in force stays in force. Allow more deadline_seconds, or send less."
+            )
+            return Problem(504, "deadline_exceeded", detail)
+        case sql.OperationalError() | sql.InterfaceError() | sql.TimeoutError():
+            log.error("The database failed", exc_info=error)
+            detail = "The database did not answer. Try again."
+            return Problem(503, "database_unavailable", detail, RETRY_AFTER)
+    log.error("A request failed", exc_info=error)
+    return Problem(500, "internal_error", "The service failed. Its log has this request_id.")
+
+
+def handle_problems(app: FastAPI) -> None:
+    """Replace FastAPI's own answers. `RequestContext` catches all other exceptions."""
+
+    async def respond(_: Request, error: Exception) -> Response:
+        return as_problem(error).response()
+
+    app.add_exception_handler(HTTPException, respond)
+    app.add_exception_handler(RequestValidationError, respond)

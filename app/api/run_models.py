@@ -1,0 +1,47 @@
+"""What the routes of runs answer."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Annotated, Any
+
+from typing_extensions import TypedDict
+
+from app.pricing.schema.fields import doc
+from app.pricing.schema.result import PricingResult
+
+NextCursor = Annotated[str | None, doc("Pass it as `cursor` for the next page; null on the last.")]
+
+
+class RunHeader(TypedDict):
+    """What the service adds to a result."""
+
+    id: Annotated[str, doc("The run's id.")]
+    created_at: Annotated[datetime, doc("When it was stored and, if published, came into force.")]
+    published: Annotated[bool, doc("Whether it was sent with `publish`.")]
+    unit_count: Annotated[int, doc("Storage units in the whole run.", "count")]
+
+
+class Run(RunHeader, PricingResult):
+    """A stored run. It never changes."""
+
+
+class RunSummary(RunHeader):
+    """A run, without its prices."""
+
+    start: Annotated[datetime, doc("Start of its first interval.")]
+    end: Annotated[datetime, doc("End of its last interval.")]
+    interval_count: Annotated[int, doc("Intervals in its horizon.", "count")]
+    system_cost: Annotated[float, doc("Expected cost over the horizon.", "$")]
+    input_hash: Annotated[str, doc("SHA-256 of the request in canonical form.")]
+
+
+class RunPage(TypedDict):
+    """Runs, newest first."""
+
+    runs: Annotated[list[RunSummary], doc("This page.")]
+    next_cursor: NextCursor
+
+
+def pick(shape: type, row: Mapping[Any, Any]) -> dict[str, Any]:
+    """The fields of a response model, from a row that has them and more."""
+    return {name: row[name] for name in shape.__annotations__}

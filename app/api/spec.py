@@ -1,0 +1,58 @@
+"""The OpenAPI document: FastAPI's, with every error declared as the problem that it is."""
+
+from typing import Any
+
+from fastapi import FastAPI
+from pydantic import TypeAdapter
+
+from app.api.problems import MEDIA_TYPE, ProblemDetails
+
+DESCRIPTION = """\
+Opportunity prices, default bids and bid ceilings for battery storage.
+
+Start with **POST /v1/runs**: press *Try it out*, then *Execute*, to price a synthetic day.
+
+Times are ISO 8601 with an offset and mark the start of an interval. State of charge (SoC) is a
+fraction of `energy_mwh` unless its name ends in `_mwh`. Unknown fields and parameters are refused.
+Errors are `application/problem+json`, and name the field and the fix.
+"""
+
+_EVERY_ROUTE = {
+    "422": "The input is wrong. `errors` names each field and its fix.",
+    "500": "The service failed, or an answer did not pass its checks. `code` says which.",
+    "503": "The service cannot do this now. Try again after `Retry-After` seconds.",
+}
+_WITH_PATH = {"404": "There is no such thing."}
+_WITH_BODY = {"413": "The body is too large.", "415": "The body is not of a type that is read."}
+
+
+def complete_spec(app: FastAPI) -> None:
+    generate = app.openapi
+
+    def openapi() -> dict[str, Any]:
+        return app.openapi_schema or _with_problems(generate())
+
+    app.openapi = openapi  # type: ignore[method-assign]
+
+
+def _with_problems(spec: dict[str, Any]) -> dict[str, Any]:
+    home = "#/components/schemas/{model}"
+    problem = TypeAdapter(ProblemDetails).json_schema(ref_template=home)
+    schemas = spec["components"]["schemas"]
+    schemas.update(problem.pop("$defs"), ProblemDetails=problem)
+    for unused in ("HTTPValidationError", "ValidationError"):
+        schemas.pop(unused, None)
+    content = {MEDIA_TYPE: {"schema": {"$ref": home.format(model="ProblemDetails")}}}
+    for path, operations in spec["paths"].items():
+        for operation in operations.values():
+            responses = operation["responses"]
+            if responses.get("422", {}).get("description") == "Validation Error":
+                del responses["422"]
+            shared = _EVERY_ROUTE | (_WITH_PATH if "{" in path else {})
+            shared |= _WITH_BODY if "requestBody" in operation else {}
+            responses = {code: {"description": text} for code, text in shared.items()} | responses
+            operation["responses"] = {
+                code: response | {"content": content} if code >= "400" else response
+                for code, response in sorted(responses.items())
+            }
+    return spec

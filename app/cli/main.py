@@ -1,0 +1,23 @@
+"""The entry point."""
+
+import click
+
+from app.cli.demo import demo
+from app.cli.example import example
+from app.cli.openapi import openapi
+from app.cli.price import price
+from app.cli.serve import serve
+
+COMMANDS: list[click.Command] = [
+    serve,
+    demo,
+    price,
+    example,
+    openapi,
+]
+
+
+@click.group(commands=COMMANDS, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="storebid")
+def main() -> None:
+    """Opportunity prices, default bids and bid ceilings for battery storage."""

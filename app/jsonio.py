@@ -1,0 +1,45 @@
+"""Reading JSON that a user wrote, from a request or a file."""
+
+import json
+from collections import Counter
+from typing import Any
+
+from app.pricing.failures import InputError
+
+MAX_DEPTH = 32
+# An empty list takes 3 bytes to send and 20 times that to hold, so size alone is no limit.
+MAX_CONTAINERS = 1_000_000
+
+
+def parse_json(content: bytes) -> Any:
+    """Parse a document. NaN is let through, so that validation can name its field."""
+    if content.count(b"[") + content.count(b"{") > MAX_CONTAINERS:
+        raise InputError((), f"Has over {MAX_CONTAINERS:,} lists and objects. Send fewer.")
+    too_deep = InputError((), f"Is nested over {MAX_DEPTH} deep. Follow the schema in /docs.")
+    try:
+        data = json.loads(content, object_pairs_hook=_object)
+    except RecursionError:
+        raise too_deep from None
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError((), f"Is not JSON: {error}. Correct it, and use UTF-8.") from None
+    level: list[Any] = [[data]]
+    for _ in range(MAX_DEPTH + 1):
+        level = [
+            child
+            for parent in level
+            for child in (parent.values() if isinstance(parent, dict) else parent)
+            if isinstance(child, (dict, list))
+        ]
+        if not level:
+            return data
+    raise too_deep
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields = dict(pairs)
+    if len(fields) < len(pairs):
+        [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
+        raise InputError((ascii(key[:80])[1:-1],), "Is given twice in one object. Keep one.")
+    return fields

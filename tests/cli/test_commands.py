@@ -1,0 +1,76 @@
+import json
+import signal
+import subprocess
+import sys
+
+import pytest
+from app.example import example_request
+from click.testing import CliRunner
+
+from app.cli.main import main
+from tests.support.requests import by_hand, post_run, unit
+from tests.support.server import STOREBID
+
+
+def test_help_imports_no_heavy_library():
+    script = "import sys, app.cli.main; print(*sys.modules)"
+    modules = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    assert not modules & {"numpy", "linopy", "highspy", "numba", "fastapi", "sqlalchemy"}
+
+
+def test_example_prints_the_request():
+    assert json.loads(CliRunner().invoke(main, ["example"]).stdout) == example_request()
+
+
+def test_price_prints_only_the_json_that_the_service_would(sqlite_client):
+    printed = subprocess.check_output(
+        [*STOREBID, "price", "-", "--json"], input=json.dumps(by_hand()), text=True
+    )
+    run, served = json.loads(printed), post_run(sqlite_client, by_hand())
+    assert list(run) == list(served)
+    assert run["system_cost"] == pytest.approx(8000)
+    assert run["audit"]["input_hash"] == served["audit"]["input_hash"]
+
+
+def test_price_prints_a_readable_curve():
+    request = json.dumps(by_hand(storage=[unit("[bold]")]))
+    output = CliRunner().invoke(main, ["price", "-"], input=request).stdout
+    assert "System cost $8,000.00. Schedule of [bold]" in output
+    assert ["0-25%", *["37.50"] * 5] in [line.split() for line in output.splitlines()]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "text", "fix"),
+    [
+        ([], json.dumps(by_hand(storage=[unit(efficiency=95)])), "storage[0].efficiency: "),
+        ([], "{", "not JSON"),
+        (["--unit", "other"], json.dumps(by_hand()), "Name one of bess"),
+        (["--interval", "2"], json.dumps(by_hand()), "Use 0 to 1"),
+    ],
+)
+def test_price_explains_bad_input(arguments, text, fix):
+    result = CliRunner().invoke(main, ["price", "-", *arguments], input=text)
+    assert result.exit_code != 0
+    assert fix in result.stderr
+    assert not result.stdout
+
+
+def test_a_bad_setting_is_named():
+    result = CliRunner().invoke(main, ["serve"], env={"STOREBID_WORKERS": "0"})
+    assert result.exit_code == 1
+    assert "STOREBID_WORKERS" in result.stderr
+
+
+def test_demo_prints_the_curve_and_the_docs_address(tmp_path):
+    command = [*STOREBID, "demo", "--port", "0"]
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as demo:
+        try:
+            output = ""
+            while "/docs" not in output and (line := demo.stdout.readline()):
+                output += line
+        finally:
+            demo.send_signal(signal.SIGTERM)
+    assert "Curve of" in output
+    assert "http://127.0.0.1:" in output
+    assert demo.returncode == 0
+    assert (tmp_path / "storebid.db").exists()
