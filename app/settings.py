@@ -19,4 +19,6 @@ class Settings(BaseSettings):
     queue_size: int = Field(default=16, ge=0)
     deadline_seconds: float = Field(default=240.0, gt=0, le=MAX_DEADLINE_SECONDS)
     max_body_bytes: int = Field(default=32 * 2**20, ge=1024)
+    operator_key: SecretStr | None = Field(default=None, min_length=24)
+    allow_no_keys: bool = False
     log_level: Literal["debug", "info", "warning", "error"] = "info"

@@ -4,7 +4,7 @@ from alembic import context
 from sqlalchemy import Connection
 
 from app.settings import Settings
-from app.store import tables  # noqa: F401 (importing a table adds it to the metadata)
+from app.store import study_tables, tables  # noqa: F401 (they add to the metadata)
 from app.store.columns import metadata
 from app.store.database import Database
 

@@ -4,24 +4,31 @@ from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 from importlib.metadata import version
 
-from fastapi import FastAPI
+from fastapi import Depends, FastAPI
 from fastapi.middleware.gzip import GZipMiddleware
 from fastapi_offline import FastAPIOffline
 
-from app.api import health, runs
+from app.api import error_models, exports, health, imports, runs, studies
+from app.api.access import Gate, LoopbackUnlessKeyed, authenticate
 from app.api.dependencies import Services
 from app.api.middleware import RequestContext
 from app.api.problems import handle_problems
 from app.api.spec import DESCRIPTION, complete_spec
 from app.settings import Settings
 from app.store.migrate import open_database
+from app.web import routes as pages
 from app.workers import jobs
 from app.workers.pool import WorkerPool
 
-ROUTERS = (
+# Every route of these needs a key of some role, once the service has keys.
+KEYED = (
     runs.router,
-    health.router,
+    error_models.router,
+    imports.router,
+    exports.router,
+    studies.router,
 )
+PUBLIC = (health.router, pages.router)
 
 
 def make_pool(settings: Settings) -> WorkerPool:
@@ -38,6 +45,8 @@ def create_app(settings: Settings, pool: WorkerPool | None = None) -> FastAPI:
             stack.callback(database.close)
             workers = pool or stack.enter_context(make_pool(settings))
             app.state.services = Services(settings, database, workers)
+            app.state.gate = Gate(settings, database)
+            await stack.enter_async_context(studies.lifespan(app))
             yield
 
     app = FastAPIOffline(
@@ -51,9 +60,12 @@ def create_app(settings: Settings, pool: WorkerPool | None = None) -> FastAPI:
         # The validator is on the internet, and highlighting a day's curves freezes the page.
         swagger_ui_parameters={"validatorUrl": None, "syntaxHighlight": False},
     )
-    for router in ROUTERS:
+    for router in KEYED:
+        app.include_router(router, dependencies=[Depends(authenticate)])
+    for router in PUBLIC:
         app.include_router(router)
     app.add_middleware(GZipMiddleware, minimum_size=16 * 1024, compresslevel=1)
+    app.add_middleware(LoopbackUnlessKeyed)
     app.add_middleware(RequestContext, max_body_bytes=settings.max_body_bytes)
     handle_problems(app)
     complete_spec(app)

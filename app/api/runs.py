@@ -7,6 +7,7 @@ from fastapi.concurrency import run_in_threadpool
 from pydantic import SkipValidation
 from sqlalchemy import Connection, RowMapping
 
+from app.api.access import Anyone, require_role
 from app.api.dependencies import Db, Service
 from app.api.problems import Problem, declare
 from app.api.routing import (
@@ -45,6 +46,7 @@ def require_run(connection: Connection, run_id: str) -> RowMapping:
 )
 async def create_run(
     service: Service,
+    caller: Anyone,
     body: Annotated[
         SkipValidation[RunRequest],
         Body(openapi_examples={"day": {"summary": "A synthetic day", "value": example_request()}}),
@@ -52,6 +54,8 @@ async def create_run(
 ) -> Response:
     """Dispatch the system, and give each storage unit its curves, bids and ceilings."""
     request = await run_in_threadpool(validate, RunRequest, body)
+    if request.publish:
+        require_role(caller, "operator")
     packed = await service.pool.run(
         jobs.price_and_pack,
         request,

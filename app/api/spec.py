@@ -18,10 +18,12 @@ Errors are `application/problem+json`, and name the field and the fix.
 """
 
 _EVERY_ROUTE = {
+    "403": "The key's role may not do this, or a service with no keys was called from elsewhere.",
     "422": "The input is wrong. `errors` names each field and its fix.",
     "500": "The service failed, or an answer did not pass its checks. `code` says which.",
     "503": "The service cannot do this now. Try again after `Retry-After` seconds.",
 }
+_WITH_KEY = {"401": "The API key is missing, unknown or revoked."}
 _WITH_PATH = {"404": "There is no such thing."}
 _WITH_BODY = {"413": "The body is too large.", "415": "The body is not of a type that is read."}
 
@@ -49,6 +51,7 @@ def _with_problems(spec: dict[str, Any]) -> dict[str, Any]:
             if responses.get("422", {}).get("description") == "Validation Error":
                 del responses["422"]
             shared = _EVERY_ROUTE | (_WITH_PATH if "{" in path else {})
+            shared |= _WITH_KEY if "security" in operation else {}
             shared |= _WITH_BODY if "requestBody" in operation else {}
             responses = {code: {"description": text} for code, text in shared.items()} | responses
             operation["responses"] = {

@@ -2,8 +2,10 @@
 
 import click
 
+from app.cli import imports, studies
 from app.cli.demo import demo
 from app.cli.example import example
+from app.cli.keys import keys
 from app.cli.openapi import openapi
 from app.cli.price import price
 from app.cli.serve import serve
@@ -13,7 +15,10 @@ COMMANDS: list[click.Command] = [
     demo,
     price,
     example,
+    keys,
     openapi,
+    *imports.COMMANDS,
+    *studies.COMMANDS,
 ]
 
 

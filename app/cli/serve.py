@@ -1,6 +1,7 @@
 """`storebid serve`"""
 
 import socket
+from contextlib import closing, suppress
 from typing import TYPE_CHECKING
 
 import click
@@ -24,13 +25,18 @@ port_option = click.option(
 @click.command()
 @click.option("--host", default="127.0.0.1", show_default=True, help="The address to listen on.")
 @port_option
+@click.option(
+    "--allow-no-keys",
+    is_flag=True,
+    help="Serve other machines though there are no keys. Anyone who can connect is an operator.",
+)
 @explained()
-def serve(host: str, port: int) -> None:
+def serve(host: str, port: int, allow_no_keys: bool) -> None:
     """Run the service. STOREBID_DATABASE_URL picks the database; the default is ./storebid.db."""
     from app.settings import Settings
 
-    server, listener = prepare_server(Settings(), host, port)
-    run_server(server, listener)
+    settings = Settings(allow_no_keys=True) if allow_no_keys else Settings()
+    run_server(*prepare_server(settings, host, port))
 
 
 def prepare_server(
@@ -41,12 +47,18 @@ def prepare_server(
 
     import uvicorn
 
+    from app.api.access import Gate, is_loopback
     from app.api.main import create_app
     from app.logs import configure_logs
     from app.store.migrate import open_database
 
     configure_logs(settings.log_level)
-    open_database(settings.database_url.get_secret_value()).close()
+    with closing(open_database(settings.database_url.get_secret_value())) as database:
+        if not (is_loopback(host) or Gate(settings, database).open_to_network()):
+            raise click.ClickException(
+                f"There are no API keys, so anyone who reaches {host} could publish prices. Make "
+                "one with `storebid keys create NAME --role operator`, or pass --allow-no-keys."
+            )
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         listener = socket.create_server((host, port), family=family, backlog=2048)
@@ -70,7 +82,6 @@ def prepare_server(
 
 def run_server(server: "uvicorn.Server", listener: socket.socket) -> None:
     """Serve until SIGINT or SIGTERM, then finish the requests under way."""
-    import contextlib
     import gc
     import signal
 
@@ -78,7 +89,7 @@ def run_server(server: "uvicorn.Server", listener: socket.socket) -> None:
     gc.freeze()
     # uvicorn raises the signal again once it has stopped, and a clean stop should exit with 0.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with contextlib.suppress(KeyboardInterrupt):
+    with suppress(KeyboardInterrupt):
         server.run([listener])
     if not server.started:
         raise click.ClickException("The service did not start. The log above says why.")

@@ -1,4 +1,4 @@
-"""The tables. Rows are added and never changed, which is what makes `as_of` possible."""
+"""The tables. Rows behind a price are added and never changed, which makes `as_of` possible."""
 
 from sqlalchemy import (
     Boolean,
@@ -34,6 +34,11 @@ runs = Table(
     Column("interval_count", Integer, nullable=False),
     Column("unit_count", Integer, nullable=False),
     Column("curve_intervals", Integer),
+    Column("system_id", String, nullable=False, server_default="inline"),
+    Column("system_version", Integer),
+    Column("market_rules", String, nullable=False, server_default="unrestricted"),
+    Column("created_by", String, nullable=False, server_default="(no key)"),
+    Index(None, "system_id", "created_at"),
     Index(None, "created_at", "id"),
     Index(None, "start"),
 )
@@ -53,4 +58,94 @@ run_units = Table(
     Column("storage_id", String, primary_key=True),
     Column("position", Integer, nullable=False),
     Column("result", LargeBinary, nullable=False),
+)
+
+# One row for each UTC day that a published run touches. A look-up reads one day's rows from the
+# newest, so its cost does not depend on how many other days are stored.
+run_days = Table(
+    "run_days",
+    metadata,
+    Column("system_id", String, primary_key=True),
+    Column("day", Integer, primary_key=True),
+    Column("created_at", UtcTime, primary_key=True),
+    _run_id(),
+    Index(None, "run_id"),
+)
+
+# The systems in which a storage id has ever been published.
+published_units = Table(
+    "published_units",
+    metadata,
+    Column("storage_id", String, primary_key=True),
+    Column("system_id", String, primary_key=True),
+    Column("since", UtcTime, nullable=False),
+)
+
+withdrawals = Table(
+    "withdrawals",
+    metadata,
+    _run_id(),
+    Column("withdrawn_at", UtcTime, nullable=False),
+    Column("withdrawn_by", String, nullable=False),
+    Column("reason", String, nullable=False),
+)
+
+# Runs whose documents and units have been moved to a file.
+archived_runs = Table(
+    "archived_runs", metadata, _run_id(), Column("archive", String, nullable=False)
+)
+
+# Every version of every system and set of market rules.
+definitions = Table(
+    "definitions",
+    metadata,
+    Column("kind", String, primary_key=True),
+    Column("id", String, primary_key=True),
+    Column("version", Integer, primary_key=True),
+    Column("created_at", UtcTime, nullable=False),
+    Column("created_by", String, nullable=False),
+    Column("document", LargeBinary, nullable=False),
+)
+
+screenings = Table(
+    "screenings",
+    metadata,
+    Column("id", String, primary_key=True),
+    Column("created_at", UtcTime, nullable=False),
+    Column("created_by", String, nullable=False),
+    Column("terms", LargeBinary, nullable=False),
+)
+
+screening_results = Table(
+    "screening_results",
+    metadata,
+    Column("id", String, primary_key=True),
+    Column("screening_id", String, ForeignKey("screenings.id"), nullable=False, index=True),
+    Column("created_at", UtcTime, nullable=False),
+    Column("storage_id", String, nullable=False),
+    Column("system_id", String),
+    Column("at", UtcTime, nullable=False, index=True),
+    Column("verdict", String, nullable=False),
+    Column("result", LargeBinary, nullable=False),
+    Index(None, "created_at", "id"),
+    Index(None, "storage_id", "at"),
+)
+
+idempotency_keys = Table(
+    "idempotency_keys",
+    metadata,
+    Column("caller", String, primary_key=True),
+    Column("key", String, primary_key=True),
+    Column("body_hash", String, nullable=False),
+    Column("resource_id", String, nullable=False),
+)
+
+api_keys = Table(
+    "api_keys",
+    metadata,
+    Column("name", String, primary_key=True),
+    Column("role", String, nullable=False),
+    Column("key_hash", String, nullable=False, unique=True),
+    Column("created_at", UtcTime, nullable=False),
+    Column("revoked_at", UtcTime),
 )

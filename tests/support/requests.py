@@ -49,3 +49,7 @@ def refused(response):
     """The faults of a 422, by field."""
     errors = problem(response, 422, "invalid_input")["errors"]
     return {error["field"]: error["message"] for error in errors}
+
+
+def bearer(key):
+    return {"Authorization": f"Bearer {key}"}

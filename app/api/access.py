@@ -1,0 +1,127 @@
+"""Who may do what. A route asks for a role by annotating a parameter, such as `who: Operator`."""
+
+import hmac
+import ipaddress
+import re
+from typing import Annotated
+
+from fastapi import Depends, Request
+from fastapi.concurrency import run_in_threadpool
+from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+from starlette.datastructures import Headers
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from app.api.problems import Problem
+from app.settings import Settings
+from app.store import keys
+from app.store.database import Database
+from app.store.keys import Caller, Role
+
+# Neither name can be given to a stored key.
+KEYLESS = Caller("(no key)", "operator")
+FROM_SETTINGS = Caller("(STOREBID_OPERATOR_KEY)", "operator")
+
+_bearer = HTTPBearer(
+    scheme_name="ApiKey",
+    description="A key from `storebid keys create`. None is needed until the first is made.",
+    auto_error=False,
+)
+
+
+class Gate:
+    """Knows whether the service has keys, and whose a key is."""
+
+    def __init__(self, settings: Settings, database: Database) -> None:
+        self._settings = settings
+        self._database = database
+        self._locked = settings.operator_key is not None
+        self.open_to_network()
+
+    def locked(self) -> bool:
+        """Whether keys are needed. Once true, it stays true."""
+        if not self._locked:
+            with self._database.read() as connection:
+                self._locked = keys.any_made(connection)
+        return self._locked
+
+    def open_to_network(self) -> bool:
+        return self._settings.allow_no_keys or self.locked()
+
+    def identify(self, key: str | None) -> Caller:
+        if not self.locked():
+            return KEYLESS
+        if key is not None:
+            own = self._settings.operator_key
+            if own and hmac.compare_digest(own.get_secret_value().encode(), key.encode()):
+                return FROM_SETTINGS
+            with self._database.read() as connection:
+                if caller := keys.holder(connection, key):
+                    return caller
+        fault = "This service needs an API key" if key is None else "The key is unknown or revoked"
+        detail = f"{fault}. Send a valid one in the header Authorization: Bearer KEY."
+        raise Problem(401, "unauthenticated", detail, {"WWW-Authenticate": "Bearer"})
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host.removeprefix("::ffff:")).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+class LoopbackUnlessKeyed:
+    """With no keys, answer only this machine, and no other site's page in its browser."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self.app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "http" and not _is_local(scope):
+            gate: Gate = scope["app"].state.gate
+            if not await run_in_threadpool(gate.open_to_network):
+                raise Problem(
+                    403,
+                    "loopback_only",
+                    "With no keys, this service answers only its own machine, at localhost or "
+                    "127.0.0.1. Make a key with `storebid keys create`.",
+                )
+        await self.app(scope, receive, send)
+
+
+def _is_local(scope: Scope) -> bool:
+    headers = Headers(scope=scope)
+    host = headers.get("host", "")
+    name = re.sub(r":\d+$", "", host).strip("[]")
+    peer = scope["client"][0] if scope.get("client") else ""
+    origin = headers.get("origin")
+    return is_loopback(peer) and is_loopback(name) and origin in (None, f"http://{host}")
+
+
+def authenticate(
+    request: Request, credentials: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
+) -> Caller:
+    gate: Gate = request.app.state.gate
+    caller = request.state.caller = gate.identify(credentials.credentials if credentials else None)
+    return caller
+
+
+Anyone = Annotated[Caller, Depends(authenticate)]
+
+
+def require_role(caller: Caller, *roles: Role, fix: str = "Use such a key.") -> Caller:
+    if caller.role not in roles:
+        detail = f"This needs the role {' or '.join(roles)}, and the key's is {caller.role}. {fix}"
+        raise Problem(403, "forbidden", detail)
+    return caller
+
+
+async def _operator(caller: Anyone) -> Caller:
+    return require_role(caller, "operator")
+
+
+async def _monitor(caller: Anyone) -> Caller:
+    return require_role(caller, "operator", "monitor")
+
+
+Operator = Annotated[Caller, Depends(_operator)]
+MonitorOrOperator = Annotated[Caller, Depends(_monitor)]

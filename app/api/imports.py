@@ -1,0 +1,5 @@
+"""Reading analysts' files."""
+
+from app.api.routing import make_router
+
+router = make_router("Files")

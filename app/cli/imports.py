@@ -1,0 +1,5 @@
+"""The commands that read and write analysts' files."""
+
+import click
+
+COMMANDS: list[click.Command] = []

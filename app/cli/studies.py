@@ -1,0 +1,5 @@
+"""The commands that run studies."""
+
+import click
+
+COMMANDS: list[click.Command] = []

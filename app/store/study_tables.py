@@ -1,0 +1,1 @@
+"""The tables of studies, built on `app.store.columns.metadata`."""
