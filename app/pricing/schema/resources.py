@@ -74,7 +74,7 @@ class Generator(Input):
                 raise InputError(
                     ("available_mw",),
                     f"Generator '{self.id}' runs from {must_run:g} to {self.max_mw:g} MW, so it "
-                    f"cannot be held to {available:g}. Stay in that range, or give 0 for an outage.",
+                    f"cannot be held to {available:g}. Stay in that range, or give 0 if it is out.",
                 )
         return self
 
@@ -129,11 +129,7 @@ class StorageUnit(Input):
         """Of charge and of discharge."""
         charge = self.charge_efficiency or self.efficiency
         discharge = self.discharge_efficiency or self.efficiency
-        if charge is None or discharge is None:
-            raise InputError(
-                ("efficiency",),
-                "Give either efficiency, or both charge_efficiency and discharge_efficiency.",
-            )
+        assert charge is not None and discharge is not None
         return charge, discharge
 
     @property
@@ -142,12 +138,15 @@ class StorageUnit(Input):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.efficiencies and self.efficiency:
-            if self.charge_efficiency or self.discharge_efficiency:
-                raise InputError(
-                    ("efficiency",),
-                    "Is given beside charge_efficiency or discharge_efficiency. Keep one form.",
-                )
+        given = [self.efficiency, self.charge_efficiency, self.discharge_efficiency]
+        if [value is not None for value in given] not in (
+            [True, False, False],
+            [False, True, True],
+        ):
+            raise InputError(
+                ("efficiency",),
+                "Give either efficiency, or both charge_efficiency and discharge_efficiency.",
+            )
         if self.max_soc - self.min_soc < 1e-3:
             raise InputError(("min_soc",), f"Must be below max_soc ({self.max_soc:g}). Lower it.")
         outside = max(self.min_soc - self.initial_soc, self.initial_soc - self.max_soc)

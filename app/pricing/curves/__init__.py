@@ -1,0 +1,1 @@
+"""Opportunity prices by state of charge, for every interval."""

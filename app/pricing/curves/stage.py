@@ -1,0 +1,324 @@
+"""One interval's dispatch as a linear programme of nine rows, and a simplex method for it.
+
+The generators and the cost of the future each enter as a weighted mean of points. The duals say
+which point would help most, and what that point would save bounds the error. A solve takes a few
+pivots from the one before; a general solver's call alone costs a hundred times as much.
+
+Power is counted in the unit's own size, and stored energy from its lowest SoC as a fraction of its
+range, so that the tolerances mean the same for a 1 MW unit as for a 5 GW one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from app.pricing.case import Floats
+from app.pricing.curves.compiled import compiled
+from app.pricing.curves.supply import Supply, respond
+
+# The rows. A column has its cost after them.
+ENERGY, RESERVE, SUPPLY_WEIGHTS, SOC, FUTURE_WEIGHTS = range(5)
+DISCHARGE_POWER, CHARGE_POWER, ENERGY_HELD, ROOM_LEFT = range(5, 9)
+ROWS = COST = 9
+
+# The columns that are always there, and a place for the point about to enter.
+START_SOC, DISCHARGE, CHARGE, SHARE, FIRST_SLACK = range(5)
+BUY, SELL, BUY_RESERVE, SELL_RESERVE, POINT = range(8, 13)
+
+_PIVOTS_PER_INVERSION = 40
+_MOST_PIVOTS = 1500
+_FEASIBLE = 1e-11
+_PIVOT = 1e-9
+
+
+class Battery(NamedTuple):
+    """One unit in one interval."""
+
+    hours: float
+    range_mwh: float
+    max_discharge_mw: float
+    max_charge_mw: float
+    charge_efficiency: float
+    discharge_efficiency: float
+    marginal_cost: float
+    provides_reserve: bool
+
+
+class Future(NamedTuple):
+    """The least cost of the later intervals, as the corners of a convex function of SoC."""
+
+    soc: Floats
+    cost: Floats
+    slope: Floats
+
+
+class Stage(NamedTuple):
+    """The programme, with its current basis."""
+
+    supply: Supply
+    future: Future
+    hours: float
+    net_load: float
+    mw: float
+    """The unit of power."""
+    share: float
+    """The unit of reserve share."""
+    columns: Floats
+    rhs: Floats
+    basis: Floats
+    inverse: Floats
+    solution: Floats
+    duals: Floats
+    direction: Floats
+    holds_start_soc: Floats
+    """1 at the place that START_SOC has in the basis."""
+    scratch: Floats
+
+
+@compiled()
+def build(
+    battery: Battery, supply: Supply, net_load: float, outside: Floats, future: Future
+) -> Stage:
+    """`outside` gives the MW, share and $/h of the four unlimited trades, BUY to SELL_RESERVE."""
+    h, error = battery.hours, supply.error
+    rating = max(battery.max_discharge_mw, battery.max_charge_mw)
+    mw = min(rating, battery.range_mwh / h) if rating > 0 else battery.range_mwh / h
+    share = min(1.0, mw / max(error.upper - error.lower, 1e-300))
+    drawn = h * mw / battery.discharge_efficiency / battery.range_mwh
+    stored = h * mw * battery.charge_efficiency / battery.range_mwh
+    up, down = share * error.upper / mw, -share * error.lower / mw
+
+    c = np.zeros((POINT + 1, ROWS + 1))
+    c[START_SOC, SOC], c[START_SOC, ENERGY_HELD], c[START_SOC, ROOM_LEFT] = 1, -1, 1
+    c[DISCHARGE, ENERGY], c[DISCHARGE, DISCHARGE_POWER] = 1, 1
+    c[DISCHARGE, SOC], c[DISCHARGE, ENERGY_HELD] = -drawn, drawn
+    c[DISCHARGE, COST] = h * battery.marginal_cost * mw
+    c[CHARGE, ENERGY], c[CHARGE, CHARGE_POWER] = -1, 1
+    c[CHARGE, SOC], c[CHARGE, ROOM_LEFT] = stored, stored
+    if battery.provides_reserve:
+        c[SHARE, RESERVE], c[SHARE, DISCHARGE_POWER], c[SHARE, CHARGE_POWER] = 1, up, down
+        c[SHARE, ENERGY_HELD], c[SHARE, ROOM_LEFT] = drawn * up, stored * down
+        c[SHARE, COST] = h * battery.marginal_cost * error.mean * share
+    for k in range(4):
+        c[FIRST_SLACK + k, DISCHARGE_POWER + k] = 1
+        size = max(abs(outside[k, 0]) / mw, outside[k, 1] / share)
+        c[BUY + k, ENERGY] = outside[k, 0] / mw / size
+        c[BUY + k, RESERVE] = outside[k, 1] / share / size
+        c[BUY + k, COST] = h * outside[k, 2] / size
+
+    rhs = np.zeros(ROWS)
+    rhs[SUPPLY_WEIGHTS] = rhs[FUTURE_WEIGHTS] = 1
+    rhs[DISCHARGE_POWER] = min(battery.max_discharge_mw / mw, 2 / drawn)
+    rhs[CHARGE_POWER] = min(battery.max_charge_mw / mw, 2 / stored)
+    vectors = np.zeros((4, ROWS))
+    return Stage(
+        supply, future, h, net_load, mw, share, c, rhs,
+        np.zeros((ROWS, ROWS + 1)), np.zeros((ROWS, ROWS)),
+        vectors[0], vectors[1], vectors[2], vectors[3], np.zeros((ROWS, 2 * ROWS)),
+    )  # fmt: skip
+
+
+@compiled()
+def start(stage: Stage, soc: float) -> None:
+    """Begin from an idle unit at this SoC, with outside trades closing the balance."""
+    c = stage.columns
+    stage.rhs[SOC], stage.rhs[ENERGY_HELD], stage.rhs[ROOM_LEFT] = -soc, soc, 1 - soc
+    _supply_point(stage, 0.0, -1e30)
+    _place(stage, 0, POINT)
+    # With weight 1 on that point, BUY_RESERVE covers the whole error.
+    missing = c[POINT, RESERVE] * c[BUY_RESERVE, ENERGY] / c[BUY_RESERVE, RESERVE]
+    _place(stage, 1, BUY if missing >= c[POINT, ENERGY] else SELL)
+    _place(stage, 2, BUY_RESERVE)
+    for place, corner in ((3, 0), (4, len(stage.future.soc) - 1)):
+        _future_point(stage, corner)
+        _place(stage, place, POINT)
+    for k in range(4):
+        _place(stage, 5 + k, FIRST_SLACK + k)
+    _invert(stage)
+
+
+@compiled()
+def solve(stage: Stage, soc_price: float, tolerance: float) -> tuple[float, float, float]:
+    """Minimise V(e) + `soc_price` × e over the starting SoC e, or hold e still if that is NaN.
+
+    Returns the rise of e, V there, and by how much that can lie above the optimum. The last is
+    infinite if the method failed. Any basis stays feasible, as only costs and columns change.
+    """
+    c, basis, duals, solution = stage.columns, stage.basis, stage.duals, stage.solution
+    held = np.isnan(soc_price)
+    c[START_SOC, COST] = 0.0 if held else soc_price
+    for i in range(ROWS):
+        if stage.holds_start_soc[i]:
+            basis[i, COST] = soc_price
+    for pivots in range(1, _MOST_PIVOTS):
+        for row in range(ROWS):
+            duals[row] = 0.0
+        for i in range(ROWS):
+            for row in range(ROWS):
+                duals[row] += basis[i, COST] * stage.inverse[i, row]
+        entering, saving, possible = _price_columns(stage, held)
+        if saving <= tolerance / 8:
+            energy_price, reserve_price = prices(stage)
+            size = _supply_point(stage, energy_price, reserve_price)
+            entering, saving = POINT, size * _saving(stage, POINT)
+            if saving <= tolerance / 2:
+                if _residual(stage) <= 1e-9:
+                    soc = cost = bound = 0.0
+                    for i in range(ROWS):
+                        soc += stage.holds_start_soc[i] * solution[i]
+                        cost += basis[i, COST] * solution[i]
+                        bound += duals[i] * stage.rhs[i]
+                    gap = abs(cost - bound) + possible + max(saving, 0.0)
+                    return soc, cost - c[START_SOC, COST] * soc, gap
+                _invert(stage)
+                if not _residual(stage) <= 1e-9:
+                    break
+                continue
+        if not _pivot(stage, entering):
+            break
+        if pivots % _PIVOTS_PER_INVERSION == 0:
+            _invert(stage)
+    return 0.0, 0.0, np.inf
+
+
+@compiled(inline="always")
+def prices(stage: Stage) -> tuple[float, float]:
+    """λ and π."""
+    per_hour = 1 / stage.hours
+    return stage.duals[ENERGY] * per_hour / stage.mw, stage.duals[RESERVE] * per_hour / stage.share
+
+
+@compiled()
+def end_soc(stage: Stage) -> float:
+    soc = 0.0
+    for i in range(ROWS):
+        soc -= stage.solution[i] * stage.basis[i, SOC] * stage.basis[i, FUTURE_WEIGHTS]
+    return min(max(soc, 0.0), 1.0)
+
+
+@compiled(inline="always")
+def _price_columns(stage: Stage, held: bool) -> tuple[int, float, float]:
+    """The column that saves most, generators apart; its saving; and the sum of all savings."""
+    future = stage.future
+    _future_point(stage, np.searchsorted(future.slope, -stage.duals[SOC]))
+    entering, best, total = POINT, 0.0, 0.0
+    for column in range(DISCHARGE if held else START_SOC, POINT + 1):
+        saving = _saving(stage, column)
+        total += max(saving, 0.0)
+        if saving > best:
+            entering, best = column, saving
+    return entering, best, total
+
+
+@compiled(inline="always")
+def _saving(stage: Stage, column: int) -> float:
+    """Minus the reduced cost."""
+    saving = -stage.columns[column, COST]
+    for row in range(ROWS):
+        saving += stage.duals[row] * stage.columns[column, row]
+    return float(saving)
+
+
+@compiled(inline="always")
+def _future_point(stage: Stage, corner: int) -> None:
+    c = stage.columns
+    c[POINT, ENERGY] = c[POINT, RESERVE] = c[POINT, SUPPLY_WEIGHTS] = 0
+    c[POINT, SOC], c[POINT, FUTURE_WEIGHTS] = -stage.future.soc[corner], 1
+    c[POINT, COST] = stage.future.cost[corner]
+
+
+@compiled(inline="always")
+def _supply_point(stage: Stage, energy_price: float, reserve_price: float) -> float:
+    """The fleet's response, measured from the load and divided by its size, which is returned."""
+    output, share, cost = respond(stage.supply, energy_price, reserve_price)
+    energy, reserve = (output - stage.net_load) / stage.mw, (share - 1) / stage.share
+    size, c = max(1.0, abs(energy), abs(reserve)), stage.columns
+    c[POINT, ENERGY], c[POINT, RESERVE] = energy / size, reserve / size
+    c[POINT, SUPPLY_WEIGHTS], c[POINT, COST] = 1 / size, stage.hours * cost / size
+    c[POINT, SOC] = c[POINT, FUTURE_WEIGHTS] = 0
+    return size
+
+
+@compiled(inline="always")
+def _place(stage: Stage, place: int, column: int) -> None:
+    for row in range(ROWS + 1):
+        stage.basis[place, row] = stage.columns[column, row]
+    stage.holds_start_soc[place] = column == START_SOC
+
+
+@compiled(inline="always")
+def _pivot(stage: Stage, column: int) -> bool:
+    """Bring a column in. Harris's ratio test takes the largest pivot among the near ties."""
+    inverse, solution, direction = stage.inverse, stage.solution, stage.direction
+    longest = np.inf
+    for i in range(ROWS):
+        rate = 0.0
+        for row in range(ROWS):
+            rate += inverse[i, row] * stage.columns[column, row]
+        direction[i] = rate
+        if rate > _PIVOT:
+            longest = min(longest, (max(solution[i], 0.0) + _FEASIBLE) / rate)
+    leaving, pivot = -1, _PIVOT
+    for i in range(ROWS):
+        if direction[i] > pivot and solution[i] <= longest * direction[i]:
+            leaving, pivot = i, direction[i]
+    if leaving < 0:
+        return False
+    step = max(solution[leaving], 0.0) / pivot
+    for row in range(ROWS):
+        inverse[leaving, row] /= pivot
+    for i in range(ROWS):
+        if i != leaving and direction[i] != 0:
+            solution[i] -= step * direction[i]
+            for row in range(ROWS):
+                inverse[i, row] -= direction[i] * inverse[leaving, row]
+    solution[leaving] = step
+    _place(stage, leaving, column)
+    return True
+
+
+@compiled(inline="always")
+def _residual(stage: Stage) -> float:
+    """How far the solution is from feasible, relative to the size of each row's terms."""
+    worst = 0.0
+    for row in range(ROWS):
+        left, size = -stage.rhs[row], 1.0
+        for i in range(ROWS):
+            term = stage.basis[i, row] * stage.solution[i]
+            left, size = left + term, size + 1e-4 * abs(term)
+        worst += abs(left) / size + max(-stage.solution[row], 0.0)
+    return worst
+
+
+@compiled()
+def _invert(stage: Stage) -> None:
+    """Clear the rounding that updates gather: Gauss-Jordan, then a refined solution."""
+    work = stage.scratch
+    for row in range(ROWS):
+        for i in range(ROWS):
+            work[row, i], work[row, ROWS + i] = stage.basis[i, row], row == i
+    for i in range(ROWS):
+        largest = i
+        for row in range(i, ROWS):
+            if abs(work[row, i]) > abs(work[largest, i]):
+                largest = row
+        pivot = work[largest, i]
+        for k in range(2 * ROWS):
+            work[largest, k], work[i, k] = work[i, k], work[largest, k] / pivot
+        for row in range(ROWS):
+            factor = work[row, i]
+            if row != i and factor != 0:
+                for k in range(2 * ROWS):
+                    work[row, k] -= factor * work[i, k]
+    for i in range(ROWS):
+        stage.solution[i] = 0.0
+        for row in range(ROWS):
+            stage.inverse[i, row] = work[i, ROWS + row]
+    for _ in range(2):
+        for row in range(ROWS):
+            stage.direction[row] = stage.rhs[row]
+            for i in range(ROWS):
+                stage.direction[row] -= stage.basis[i, row] * stage.solution[i]
+        for i in range(ROWS):
+            for row in range(ROWS):
+                stage.solution[i] += stage.inverse[i, row] * stage.direction[row]

@@ -1,0 +1,1 @@
+"""The chance-constrained dispatch: a linopy model, solved by HiGHS."""

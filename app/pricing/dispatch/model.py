@@ -1,0 +1,185 @@
+"""The dispatch as a linopy model, one function for each family of constraints.
+
+Every number comes in through `Terms` and appears alone, as a coefficient, a bound or a right-hand
+side. That lets `template` build the model once for a shape and refill it for each run.
+
+A block's variable is its expected output x = g + φμ, not its scheduled output g, which keeps
+a quadratic cost diagonal.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import linopy
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from app.pricing.case import Floats
+
+Terms = dict[str, tuple[tuple[str, ...], Floats]]
+"""By name, the dimensions and values of each array of numbers in the model."""
+
+
+@dataclass(frozen=True)
+class Shape:
+    """What decides the model's variables and rows, as against their numbers."""
+
+    intervals: int
+    block_node: tuple[int, ...]
+    unit_node: tuple[int, ...]
+    block_ramp: tuple[int, ...]
+    """The ramp limit that each block counts towards, or -1."""
+    lines: int
+
+    @property
+    def nodes(self) -> int:
+        return max(self.block_node) + 1
+
+
+def build(shape: Shape, terms: Terms) -> linopy.Model:
+    model = linopy.Model()
+    k = xr.Dataset(
+        {
+            name: xr.DataArray(
+                values, {d: pd.RangeIndex(n) for d, n in zip(dims, values.shape, strict=True)}, dims
+            )
+            for name, (dims, values) in terms.items()
+        }
+    )
+    _variables(model, k)
+    _block_limits(model, k)
+    _storage_power(model, k)
+    _storage_energy(model, k)
+    _balance(model, k, shape)
+    if shape.lines:
+        _line_limits(model, k)
+    if max(shape.block_ramp) >= 0:
+        _ramp_limits(model, k, shape)
+    _objective(model, k)
+    return model
+
+
+def _variable(model: linopy.Model, name: str, lower: Any, upper: Any) -> linopy.Variable:
+    return model.add_variables(*xr.broadcast(xr.DataArray(lower), xr.DataArray(upper)), name=name)
+
+
+def _sum_by(expression: Any, dim: str, groups: tuple[int, ...], name: str, count: int) -> Any:
+    """Add up along `dim` into `count` groups, leaving out the members of group -1."""
+    if count == 1 and min(groups) == 0:
+        return expression.sum(dim).expand_dims({name: pd.RangeIndex(1)})
+    labels = xr.DataArray(np.array(groups), {dim: pd.RangeIndex(len(groups))}, name=name)
+    members = np.flatnonzero(labels.values >= 0)
+    sums = expression.isel({dim: members}).groupby(labels[members]).sum()
+    return sums.reindex({name: pd.RangeIndex(count)}).fillna(0)
+
+
+def _variables(model: linopy.Model, k: xr.Dataset) -> None:
+    """(1e): shares, charge and discharge are not negative. Upper bounds only switch things off."""
+    _variable(model, "output", k.output_from, k.output_to)
+    _variable(model, "block_share", 0, k.block_share_to)
+    _variable(model, "discharge", 0, k.discharge_to)
+    _variable(model, "charge", 0, k.charge_to)
+    _variable(model, "unit_share", 0, k.unit_share_to)
+    _variable(model, "soc", k.soc_from, k.soc_to)
+    _variable(model, "terminal_shortfall", 0, k.shortfall_to)
+
+
+def _block_limits(model: linopy.Model, k: xr.Dataset) -> None:
+    """(4a): min ≤ g + φ lo, and g + φ hi ≤ max."""
+    x, share = model.variables["output"], model.variables["block_share"]
+    model.add_constraints(x + share * k.lower_from_mean, ">=", k.block_min, name="block_min")
+    model.add_constraints(x + share * k.upper_from_mean, "<=", k.block_max, name="block_max")
+
+
+def _storage_power(model: linopy.Model, k: xr.Dataset) -> None:
+    """(4b): b - ψ lo ≤ charge power (α), and p + ψ hi ≤ discharge power (β)."""
+    v = model.variables
+    charge = v["charge"] - v["unit_share"] * k.lower
+    discharge = v["discharge"] + v["unit_share"] * k.upper
+    model.add_constraints(charge, "<=", k.max_charge, name="charge_power")
+    model.add_constraints(discharge, "<=", k.max_discharge, name="discharge_power")
+
+
+def _storage_energy(model: linopy.Model, k: xr.Dataset) -> None:
+    """(1c): e_next = e - h p / ηd + h b ηc (θ).
+
+    (4c): h (p + ψ hi) / ηd ≤ e - e_min, and h (b - ψ lo) ηc ≤ e_max - e.
+
+    The terminal shortfall is at least target - e_end.
+    """
+    v = model.variables
+    start, end = (
+        v["soc"].isel(edge=edges).rename(edge="interval").assign_coords(interval=k.interval)
+        for edges in (slice(None, -1), slice(1, None))
+    )
+    drawn, stored, share = v["discharge"] * k.drawn, v["charge"] * k.stored, v["unit_share"]
+    model.add_constraints(start - drawn + stored - end, "=", 0, name="soc_balance")
+    model.add_constraints(
+        start - drawn - share * k.drawn_at_upper, ">=", k.min_soc, name="energy_held"
+    )
+    model.add_constraints(
+        start + stored - share * k.stored_at_lower, "<=", k.max_soc, name="room_left"
+    )
+    last = v["soc"].isel(edge=-1, drop=True)
+    model.add_constraints(v["terminal_shortfall"] + last, ">=", k.terminal_target, name="terminal")
+
+
+def _balance(model: linopy.Model, k: xr.Dataset, shape: Shape) -> None:
+    """(1b): Σ g + Σ (p - b) = D (λ), and (1d): Σ φ + Σ ψ = 1 (π), at each node.
+
+    In a network a node may export either, and the exports add up to nothing.
+    """
+    v = model.variables
+
+    def by_node(blocks: Any, units: Any) -> Any:
+        return _sum_by(blocks, "block", shape.block_node, "node", shape.nodes) + _sum_by(
+            units, "unit", shape.unit_node, "node", shape.nodes
+        )
+
+    energy = by_node(v["output"] - v["block_share"] * k.error_mean, v["discharge"] - v["charge"])
+    reserve = by_node(1 * v["block_share"], 1 * v["unit_share"])
+    for name, supply, demand in (
+        ("energy", energy, k.net_load),
+        ("reserve", reserve, k.error_share),
+    ):
+        if shape.nodes > 1:
+            export = _variable(model, f"{name}_export", -k[f"{name}_to"], k[f"{name}_to"])
+            model.add_constraints(export.sum("node"), "=", 0, name=f"{name}_exports")
+            supply = supply - export
+        model.add_constraints(supply, "=", demand, name=f"{name}_balance")
+
+
+def _line_limits(model: linopy.Model, k: xr.Dataset) -> None:
+    """-limit ≤ flow of energy + d × flow of reserve ≤ limit, at d = lo and at d = hi."""
+    flows = {}
+    for name in ("energy", "reserve"):
+        flows[name] = _variable(model, f"{name}_flow", -k[f"{name}_flow_to"], k[f"{name}_flow_to"])
+        caused = (model.variables[f"{name}_export"] * k.shift_factor).sum("node")
+        model.add_constraints(caused - flows[name], "=", 0, name=f"{name}_flow")
+    flow = flows["energy"] + flows["reserve"] * k.error_at
+    model.add_constraints(flow, "<=", k.forward_limit, name="line_forward")
+    model.add_constraints(flow, ">=", -k.backward_limit, name="line_backward")
+
+
+def _ramp_limits(model: linopy.Model, k: xr.Dataset, shape: Shape) -> None:
+    """-fall ≤ g - g_before ≤ rise, with g_before on the right-hand side in the first interval."""
+    scheduled = model.variables["output"] - model.variables["block_share"] * k.error_mean
+    output = _sum_by(scheduled, "block", shape.block_ramp, "ramp", max(shape.block_ramp) + 1)
+    change = output - output.shift(interval=1).fillna(0)
+    model.add_constraints(change, "<=", k.most_change, name="ramp_up")
+    model.add_constraints(change, ">=", k.least_change, name="ramp_down")
+
+
+def _objective(model: linopy.Model, k: xr.Dataset) -> None:
+    """(1a) through (2a) and (2b): h [Σ E G + Σ M (p + ψμ)] + terminal cost.
+
+    E G enters as its second-order expansion, which is exact for a quadratic.
+    """
+    v = model.variables
+    x, share = v["output"], v["block_share"]
+    cost = (x * k.cost_x_x * x).sum() + (share * k.cost_share_share * share).sum()
+    cost += (x * k.cost_x_share * share).sum()
+    for name in ("output", "block_share", "discharge", "unit_share", "terminal_shortfall"):
+        cost += (v[name] * k[f"cost_{name}"]).sum()
+    model.add_objective(cost)

@@ -1,0 +1,154 @@
+"""Solve the dispatch: first its convex relaxation, then, if need be, a physical schedule."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from app.pricing.case import Case, Floats, Mask
+from app.pricing.dispatch import highs
+from app.pricing.dispatch.layout import FREE, HELD_AT_MAX, HELD_AT_MIN, Layout
+from app.pricing.dispatch.margins import hold, margins
+from app.pricing.dispatch.schedule import Schedule, read
+from app.pricing.dispatch.template import Matrices, matrices
+from app.pricing.dispatch.terms import block_costs, terms
+from app.pricing.failures import PricingError
+
+_MOST_ROUNDS = 60
+# What is left out of the model may be wrong by this much: $/MWh, and a fraction of a line's limit.
+_PRICE_TOLERANCE = 1e-6
+_FLOW_TOLERANCE = 1e-7
+# Once one limit is broken, those this close to breaking come in with it, which saves rounds.
+_NEARLY_FULL = 0.98
+
+
+def relaxed(case: Case, guess: tuple[Floats, Floats] | None = None) -> Schedule:
+    """The dispatch without (1g). A guess of λ and π makes it faster, and changes nothing else."""
+    held = np.full(case.blocks.min_mw.shape, FREE) if guess is None else hold(case, *guess)
+    return _settle(Layout.first(case, held), None)
+
+
+def relaxed_from(schedule: Schedule, first: int, unit: int, soc: float) -> Schedule:
+    """The intervals from `first` on, as the schedule leaves them but for one unit's SoC."""
+    layout, units = schedule.layout, schedule.layout.case.units
+    socs = np.clip(schedule.units.soc[first], units.min_soc, units.max_soc)
+    socs[unit] = soc
+    case = layout.case.from_interval(first, socs, schedule.by_generator()[0][first - 1])
+    rest = Layout.first(case, layout.held[first:])
+    return _settle(replace(rest, own_node=layout.own_node, watched=layout.watched[first:]), None)
+
+
+def physical(schedule: Schedule) -> Schedule:
+    """Meet (1g): where a unit charges and discharges at once, keep the way that its SoC moves."""
+    while True:
+        layout, units = schedule.layout, schedule.units
+        # Of a variable and its bound's dual, one is 0 at the optimum: take it to be the smaller.
+        size = layout.case.usable_mw
+        charging = units.charge > size * np.clip(units.no_charge_price, 1e-7, 1e-3)
+        discharging = units.discharge > size * np.clip(units.no_discharge_price, 1e-7, 1e-3)
+        both = charging & discharging
+        if not both.any():
+            return _without_noise(schedule, charging, discharging)
+        rises = np.diff(units.soc, axis=0) >= -1e-6 * size * layout.case.hours[:, None]
+        layout = replace(
+            layout,
+            no_discharge=layout.no_discharge | (both & rises),
+            no_charge=layout.no_charge | (both & ~rises),
+        )
+        schedule = _settle(layout, schedule)
+
+
+def _without_noise(schedule: Schedule, charging: Mask, discharging: Mask) -> Schedule:
+    """An interior-point method ends near 0, not on it."""
+    units = schedule.units
+    units = replace(units, charge=units.charge * charging, discharge=units.discharge * discharging)
+    return replace(schedule, units=units)
+
+
+def _settle(layout: Layout, last: Schedule | None) -> Schedule:
+    """Solve until nothing left out of the model matters and each cost's expansion is exact."""
+    for _ in range(_MOST_ROUNDS):
+        around = _expansion_point(layout, last)
+        model = matrices(layout.shape, terms(layout, around))
+        last = read(layout, model, highs.solve(model.programme, *_units(layout, model)))
+        wider = _widened(last)
+        if wider is None and _expansion_error(last, around) <= _PRICE_TOLERANCE * 10:
+            return last
+        layout = wider or layout
+    raise PricingError("solver_failed", f"The dispatch did not settle in {_MOST_ROUNDS} solves.")
+
+
+def _units(layout: Layout, model: Matrices) -> tuple[Floats, float]:
+    """A unit for each variable and for the cost, so that scale does not decide the accuracy."""
+    case = layout.case
+    width = case.errors.upper - case.errors.lower
+    mw = max(abs(case.net_load).max(), width.max(), case.usable_mw.max(), 1e-3) / 300
+    column = np.full(len(model.programme.cost), mw)
+    for name, places in model.columns.items():
+        if "share" in name or "reserve" in name:
+            column[places] = mw / np.maximum(width / 2, mw)[:, None]
+    return column, mw * 10 * case.hours.mean()
+
+
+def _expansion_point(layout: Layout, last: Schedule | None) -> tuple[Floats, Floats]:
+    """Newton's method for cubics and quartics. A quadratic's expansion at 0 is already exact."""
+    blocks = layout.case.blocks
+    x, share = np.zeros((2, *layout.blocks.min_mw.shape))
+    curved = np.flatnonzero(blocks.coefficients[:, 3:].any(axis=1))
+    if last is None:
+        x[:, curved] = (blocks.min_mw + blocks.max_mw)[:, curved] / 2
+    else:
+        x[:, curved], share[:, curved] = (values[:, curved] for values in last.expansion)
+    return x, share
+
+
+def _expansion_error(schedule: Schedule, around: tuple[Floats, Floats]) -> float:
+    """The largest gap, in $/MWh, between the marginal cost solved with and the true one."""
+    case, coefficients = schedule.layout.case, schedule.layout.blocks.coefficients
+    if not coefficients[:, 3:].any():
+        return 0.0
+    used = block_costs(case, coefficients, *around)
+    true = block_costs(case, coefficients, *schedule.expansion)
+    dx, ds = np.subtract(schedule.expansion, around)
+    by_x = used.by_x + used.by_x_x * dx + used.by_x_share * ds - true.by_x
+    by_share = used.by_share + used.by_x_share * dx + used.by_share_share * ds - true.by_share
+    spread = np.sqrt(case.errors.variance)[:, None] + 1e-9
+    return float(max(abs(by_x).max(), abs(by_share / spread).max()))
+
+
+def _widened(schedule: Schedule) -> Layout | None:
+    """The layout with whatever the solve shows to be missing, or None if nothing is."""
+    layout = schedule.layout
+    case = layout.case
+    held, own_node, watched = layout.held, layout.own_node, layout.watched
+
+    if held.any():
+        at_min, at_max = margins(case, schedule.energy_price[:, 0], schedule.reserve_price[:, 0])
+        margin = np.select([held == HELD_AT_MIN, held == HELD_AT_MAX], [at_min, at_max], np.inf)
+        movable = case.blocks.min_mw < case.blocks.max_mw
+        held = np.where((margin < -_PRICE_TOLERANCE) & movable, FREE, held)
+
+    loading = schedule.flow_at_quantiles[..., None] * [1, -1] / case.grid.limit_mw[:, None, None]
+    if ((loading > 1 + _FLOW_TOLERANCE) & ~watched).any():
+        watched = watched | (loading > _NEARLY_FULL)
+
+    if not own_node.all():
+        own_node = own_node | _wants_shortage_or_surplus(schedule).any(axis=0)
+
+    old, new = (layout.held, layout.own_node, layout.watched), (held, own_node, watched)
+    if all(map(np.array_equal, old, new)):
+        return None
+    return replace(layout, held=held, own_node=own_node, watched=watched)
+
+
+def _wants_shortage_or_surplus(schedule: Schedule) -> Mask:
+    """By interval and bus: whether energy or reserve there is dearer than going without."""
+    case = schedule.layout.case
+    errors, energy = case.errors, schedule.energy_price
+    tolerance = 10 * _PRICE_TOLERANCE
+    wanted = (energy > case.price_cap + tolerance) | (energy < case.price_floor - tolerance)
+    for price, quantile in ((case.price_cap, errors.lower), (case.price_floor, errors.upper)):
+        cost = (price * (errors.mean - quantile))[:, None] + energy * quantile[:, None]
+        wanted |= (
+            schedule.reserve_price > cost + tolerance * (1 + errors.upper - errors.lower)[:, None]
+        )
+    return np.asarray(wanted)

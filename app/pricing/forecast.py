@@ -1,0 +1,115 @@
+"""From the error model to each interval's forecast, moments and covered range."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from app.pricing.case import Errors, Floats, Indices
+from app.pricing.distributions import Distribution, distribution
+from app.pricing.failures import InputError
+from app.pricing.schema.request import RunRequest
+from app.pricing.schema.result import RunWarning
+from app.pricing.schema.uncertainty import TimeOfDay
+
+# A tail quantile that rests on fewer samples than this is mostly chance.
+SAMPLES_IN_TAIL = 2
+
+
+@dataclass(frozen=True)
+class Forecast:
+    net_load: Floats
+    errors: Errors
+    ceiling_net_load: Floats
+    """The forecast plus the error's one-sided 1-ε quantile."""
+    warnings: list[RunWarning]
+
+
+def slots_of(times: Sequence[datetime], time_of_day: TimeOfDay) -> Indices:
+    """The slot of the local day in which each time falls."""
+    zone = ZoneInfo(time_of_day.timezone)
+    local = [time.astimezone(zone) for time in times]
+    return np.array([(60 * t.hour + t.minute) // time_of_day.slot_minutes for t in local], np.intp)
+
+
+def forecast(request: RunRequest, times: Sequence[datetime]) -> Forecast:
+    """`times` holds the start of each interval, then the end of the last."""
+    model, count = request.forecast_error, len(request.net_load_mw)
+    by_day = model.time_of_day
+    given = distribution(model, by_day.slots if by_day else count)
+    rows = slots_of(times[:-1], by_day) if by_day else np.arange(count)
+
+    shift, narrowing = _conditioning(request, times, given, rows)
+    spread = model.scale * narrowing
+    mean = given.mean[rows]
+    net_load = np.array(request.net_load_mw) + shift + (mean if model.center else 0)
+    left = np.zeros(count) if model.center else mean
+
+    def moved(quantile: Floats) -> Floats:
+        return left + spread * (quantile[rows] - mean)
+
+    tail_below, tail_above = request.risk.tails
+    errors = Errors(
+        mean=left,
+        variance=given.variance[rows] * spread**2,
+        third=given.third[rows] * spread**3,
+        fourth=given.fourth[rows] * spread**4,
+        # The range always holds 0, or a biased forecast would let the schedule break a limit.
+        lower=np.minimum(moved(given.below(tail_below)), 0),
+        upper=np.maximum(moved(given.above(tail_above)), 0),
+    )
+    ceiling = net_load + moved(given.above(request.risk.epsilon))
+    return Forecast(net_load, errors, ceiling, _warnings(request, rows))
+
+
+def _conditioning(
+    request: RunRequest, times: Sequence[datetime], given: Distribution, rows: Indices
+) -> tuple[Floats, Floats]:
+    """The forecast's shift and the spread's factor, standardised errors being AR(1).
+
+    With z the latest error in deviations from its mean, and r the autocorrelation raised to
+    the number of lags since, the mean moves by r σ z and the deviation becomes σ √(1 - r²).
+    """
+    latest, model = request.latest_error, request.forecast_error
+    if latest is None or model.autocorrelation is None:
+        return np.zeros(len(rows)), np.ones(len(rows))
+    at = latest.at or times[0] - (times[1] - times[0])
+    row = slots_of([at], model.time_of_day)[0] if model.time_of_day else 0
+    std = np.sqrt(given.variance)
+    if std[row] == 0:
+        raise InputError(
+            ("latest_error",),
+            "The error model has no spread where this error was observed, so it cannot be "
+            "conditioned on it. Remove latest_error, or give the model a deviation.",
+        )
+    lag = timedelta(minutes=model.autocorrelation.lag_minutes)
+    r = model.autocorrelation.coefficient ** np.array([(time - at) / lag for time in times[:-1]])
+    return r * std[rows] * (latest.error_mw - given.mean[row]) / std[row], np.sqrt(1 - r**2)
+
+
+def _warnings(request: RunRequest, rows: Indices) -> list[RunWarning]:
+    model, warnings = request.forecast_error, list[RunWarning]()
+    if model.samples_mw is not None:
+        tail = min(request.risk.tails)
+        needed = int(np.ceil(SAMPLES_IN_TAIL / tail - 1e-9))
+        fewest, row = min((len(model.samples_mw[row]), row) for row in rows)
+        if fewest < needed:
+            warnings.append(
+                RunWarning(
+                    code="few_samples",
+                    message=f"forecast_error.samples_mw[{row}] has {fewest} samples, but a tail "
+                    f"of {tail:g} needs {needed}. The range covered may be too narrow: add "
+                    "samples, raise epsilon or use a robust model.",
+                )
+            )
+    if model.time_of_day and np.max(request.interval_minutes) > model.time_of_day.slot_minutes:
+        warnings.append(
+            RunWarning(
+                code="interval_longer_than_slot",
+                message=f"Intervals longer than {model.time_of_day.slot_minutes} minutes take "
+                "the error of the slot in which they start. Fit the model at their length.",
+            )
+        )
+    return warnings

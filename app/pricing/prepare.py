@@ -1,0 +1,190 @@
+"""From a validated request to arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from app.pricing.case import Blocks, Case, Errors, Floats, Indices, Ramps, Units
+from app.pricing.expectation import expected_cost
+from app.pricing.failures import InputError
+from app.pricing.forecast import forecast
+from app.pricing.grid import Grid
+from app.pricing.schema.request import RunRequest
+from app.pricing.schema.resources import Generator, StorageUnit
+from app.pricing.schema.result import RunWarning
+
+
+@dataclass(frozen=True)
+class Prepared:
+    case: Case
+    ceiling_case: Case
+    """The same system with no uncertainty and a high net load."""
+    times: list[datetime]
+    """The start of each interval, then the end of the last."""
+    warnings: list[RunWarning]
+
+
+def prepare(request: RunRequest) -> Prepared:
+    count = len(request.net_load_mw)
+    minutes = np.broadcast_to(np.asarray(request.interval_minutes, float), count)
+    times = [request.start + timedelta(minutes=m) for m in (0.0, *minutes.cumsum())]
+    expected = forecast(request, times)
+    blocks, fixed_cost = _blocks(request, count)
+    _require_convex_expectation(request, blocks, expected.errors)
+    case = Case(
+        hours=minutes / 60,
+        net_load=expected.net_load,
+        errors=expected.errors,
+        fixed_cost=fixed_cost,
+        blocks=blocks,
+        units=_units(request, count),
+        ramps=_ramps(request, blocks, minutes / 60),
+        grid=Grid.of(request.network) if request.network else Grid(),
+        price_cap=request.limits.price_cap,
+        price_floor=request.limits.price_floor,
+    )
+    ceiling_case = case.without_uncertainty(expected.ceiling_net_load)
+    return Prepared(case, ceiling_case, times, expected.warnings + _warnings(request))
+
+
+def _buses(request: RunRequest, resources: Sequence[Generator | StorageUnit]) -> Indices:
+    if request.network is None:
+        return np.zeros(len(resources), np.intp)
+    index = {bus.id: position for position, bus in enumerate(request.network.buses)}
+    return np.array([index[str(resource.bus)] for resource in resources], np.intp)
+
+
+def _available(resources: Sequence[Generator | StorageUnit], count: int) -> Floats:
+    available = np.full((count, len(resources)), np.inf)
+    for index, resource in enumerate(resources):
+        if resource.available_mw is not None:
+            available[:, index] = resource.available_mw
+    return available
+
+
+def _blocks(request: RunRequest, count: int) -> tuple[Blocks, Floats]:
+    """The blocks, a derate taking from the top of each stack, and the constant cost."""
+    owners, rows = [], []
+    for index, generator in enumerate(request.generators):
+        below = 0.0
+        for block in generator.blocks:
+            padding = (0.0,) * (5 - len(block.coefficients))
+            rows.append((block.min_mw, block.max_mw, below, *block.coefficients, *padding))
+            owners.append(index)
+            below += block.max_mw
+    owner, table = np.array(owners, np.intp), np.array(rows)
+    low, high, stacked_on = table[:, :3].T
+    coefficients = table[:, 3:].copy()
+    coefficients[:, 0] = 0
+    available = _available(request.generators, count)[:, owner]
+    running = available > 0
+    blocks = Blocks(
+        generator=owner,
+        bus=_buses(request, request.generators)[owner],
+        coefficients=coefficients,
+        min_mw=np.where(running, low, 0.0),
+        max_mw=np.where(running, np.clip(available - stacked_on, low, high), 0.0),
+    )
+    return blocks, np.where(running, table[:, 3], 0.0).sum(axis=1)
+
+
+def _require_convex_expectation(request: RunRequest, blocks: Blocks, errors: Errors) -> None:
+    """A cubic can be convex in its range and not in expectation, as errors reach beyond it."""
+    mean, lower, upper, *moments = (
+        values[:, None, None]
+        for values in (
+            errors.mean,
+            errors.lower,
+            errors.upper,
+            errors.variance,
+            errors.third,
+            errors.fourth,
+        )
+    )
+    depth, across = np.linspace(0, 1, 5)[:, None], np.linspace(0, 1, 9)
+    for block in np.flatnonzero(blocks.coefficients[:, 3:].any(axis=1)):
+        low, high = blocks.min_mw[:, block, None, None], blocks.max_mw[:, block, None, None]
+        share = depth * np.minimum(1, (high - low) / np.maximum(upper - lower, 1e-300))
+        x = low + share * (mean - lower) + across * (high - low - share * (upper - lower))
+        cost = expected_cost(blocks.coefficients[block], x, share, *moments)
+        product = np.maximum(cost.by_x_x, 0) * cost.by_share_share
+        saddle = (cost.by_x_share**2 > product * (1 + 1e-9) + 1e-18) & (high > low)
+        if saddle.any():
+            index = int(blocks.generator[block])
+            raise InputError(
+                ("generators", index, "cost"),
+                f"Generator '{request.generators[index].id}': the expected cost is not convex in "
+                f"interval {np.argwhere(saddle)[0, 0]}, because errors reach past its limits to "
+                "where the polynomial is concave. Lower epsilon, or use a piecewise curve.",
+            )
+
+
+def _units(request: RunRequest, count: int) -> Units:
+    units = request.storage
+    energy = np.array([unit.energy_mwh for unit in units])
+    low, high, initial = energy * np.array([(u.min_soc, u.max_soc, u.initial_soc) for u in units]).T
+    charge_efficiency, discharge_efficiency = np.array([unit.efficiencies for unit in units]).T
+    target, value = np.array(
+        [(u.terminal.target_soc, u.terminal.value) if u.terminal else (0.0, 0.0) for u in units]
+    ).T
+    available = _available(units, count)
+    return Units(
+        bus=_buses(request, units),
+        max_discharge_mw=np.minimum(available, [unit.power_mw for unit in units]),
+        max_charge_mw=np.minimum(available, [unit.charge_rating_mw for unit in units]),
+        charge_efficiency=charge_efficiency,
+        discharge_efficiency=discharge_efficiency,
+        marginal_cost=np.array([unit.marginal_cost for unit in units]),
+        min_soc=low,
+        max_soc=high,
+        initial_soc=np.clip(initial, low, high),
+        provides_reserve=np.array([unit.provides_reserve for unit in units]),
+        terminal_target=target * energy,
+        terminal_value=value,
+    )
+
+
+def _ramps(request: RunRequest, blocks: Blocks, hours: Floats) -> Ramps:
+    """A trip, a derate or a return to service is not a ramp, so its step is allowed on top."""
+    limited = [(i, g) for i, g in enumerate(request.generators) if g.ramp_mw_per_hour is not None]
+    rise, fall = np.empty((2, len(hours), len(limited)))
+    initial = np.array([np.nan if g.initial_mw is None else g.initial_mw for _, g in limited])
+    for column, (index, generator) in enumerate(limited):
+        own = slice(*np.searchsorted(blocks.generator, [index, index + 1]))
+        low, high = blocks.min_mw[:, own].sum(axis=1), blocks.max_mw[:, own].sum(axis=1)
+        step = hours * (generator.ramp_mw_per_hour or 0)
+        before = np.fmin(initial[column], sum(block.max_mw for block in generator.blocks))
+        rise[:, column] = step + np.maximum(0, np.diff(low, prepend=low[0]))
+        fall[:, column] = step + np.maximum(0, -np.diff(high, prepend=before))
+        if initial[column] + step[0] < low[0] or initial[column] - fall[0, column] > high[0]:
+            raise InputError(
+                ("generators", index, "initial_mw"),
+                f"Generator '{generator.id}' cannot ramp from {initial[column]:g} MW into its "
+                f"range ({low[0]:g} to {high[0]:g}) in the first interval. Correct or remove it.",
+            )
+    return Ramps(np.array([index for index, _ in limited], np.intp), rise, fall, initial)
+
+
+def _warnings(request: RunRequest) -> list[RunWarning]:
+    warnings = [
+        RunWarning(
+            code="initial_soc_outside_limits",
+            message=f"'{unit.id}' has initial_soc {unit.initial_soc:g}, outside its limits. The "
+            f"run starts from {min(max(unit.initial_soc, unit.min_soc), unit.max_soc):g}.",
+        )
+        for unit in request.storage
+        if not unit.min_soc <= unit.initial_soc <= unit.max_soc
+    ]
+    if request.network is None:
+        if (
+            len(({g.bus for g in request.generators} | {u.bus for u in request.storage}) - {None})
+            > 1
+        ):
+            message = "Resources name several buses, but without a network all are priced as one."
+            warnings.append(RunWarning(code="buses_ignored", message=message))
+    elif abs((total := sum(bus.load_share for bus in request.network.buses)) - 1) > 1e-9:
+        message = f"The load shares add up to {total:.9g}, and were scaled to add up to 1."
+        warnings.append(RunWarning(code="load_shares_scaled", message=message))
+    return warnings

@@ -1,0 +1,246 @@
+"""From arrays to the result that callers see."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, cast
+
+import numpy as np
+
+from app.pricing.bids import bids
+from app.pricing.bounds import COROLLARY_REASONS, THEOREM_REASONS, Bounds
+from app.pricing.case import Floats, Mask
+from app.pricing.dispatch.schedule import Schedule
+from app.pricing.prepare import Prepared
+from app.pricing.schema.network import Network
+from app.pricing.schema.request import RunRequest
+from app.pricing.schema.result import (
+    Audit,
+    BindingLine,
+    Costs,
+    DirectionFixes,
+    FixedDirection,
+    GeneratorResult,
+    Interval,
+    LineResult,
+    PricingResult,
+    RunWarning,
+    Segment,
+    UnitInterval,
+    UnitResult,
+)
+
+# Digits past these would be the solver's noise. Bids follow from the rounded opportunity price.
+_DIGITS, _SHARE_DIGITS, _CURVE_DIGITS = 6, 9, 4
+CURVE_ROUNDING = 0.5 * 10.0**-_CURVE_DIGITS
+_BINDING_PRICE = 1e-4
+
+
+@dataclass(frozen=True)
+class Answer:
+    """Everything that was computed for a request."""
+
+    request: RunRequest
+    prepared: Prepared
+    schedule: Schedule
+    relaxed_cost: float
+    opportunity_price: Floats
+    """By unit, interval and segment."""
+    ceiling_price: Floats
+    by_system: Mask
+    """By unit and interval: whether the curve's method is `system`."""
+    bounds: Bounds
+
+    @cached_property
+    def times(self) -> list[str]:
+        return [time.isoformat().replace("+00:00", "Z") for time in self.prepared.times]
+
+    @cached_property
+    def noise_mw(self) -> float:
+        """Shortage or surplus below this is the solver ending near 0 rather than on it."""
+        return max(1e-6, 1e-8 * float(abs(self.prepared.case.net_load).max()))
+
+    @cached_property
+    def shortage(self) -> Floats:
+        return self.schedule.shortage * (self.schedule.shortage > self.noise_mw)
+
+    @cached_property
+    def surplus(self) -> Floats:
+        return self.schedule.surplus * (self.schedule.surplus > self.noise_mw)
+
+    @property
+    def added_cost(self) -> float:
+        return round(max(self.schedule.cost - self.relaxed_cost, 0.0), 4)
+
+
+def result(answer: Answer, warnings: list[RunWarning], audit: Audit) -> PricingResult:
+    request, schedule = answer.request, answer.schedule
+    costs = dict(zip(schedule.costs, _numbers([*schedule.costs.values()], 4), strict=True))
+    found = PricingResult(
+        system_cost=_numbers(schedule.cost, 4),
+        costs=cast(Costs, costs),
+        warnings=warnings,
+        intervals=_intervals(answer),
+        storage=[_unit(answer, unit) for unit in range(len(request.storage))],
+        direction_fixes=DirectionFixes(fixed=_fixed(answer), added_cost=answer.added_cost),
+        audit=audit,
+    )
+    if request.network is not None:
+        _add_network(answer, request.network, found)
+    if request.include_generators:
+        output, share = schedule.by_generator()
+        rows = zip(
+            request.generators, _numbers(output.T), _numbers(share.T, _SHARE_DIGITS), strict=True
+        )
+        found["generators"] = [
+            GeneratorResult(id=generator.id, output_mw=mw, reserve_share=shares)
+            for generator, mw, shares in rows
+        ]
+    return found
+
+
+def _numbers(values: Any, digits: int = _DIGITS) -> Any:
+    """Rounded Python floats, with no negative zero."""
+    return (np.round(values, digits) + 0.0).tolist()
+
+
+def _optional(values: Floats) -> list[float | None]:
+    return [None if value != value else value for value in _numbers(values)]
+
+
+def _rows(**columns: list[Any]) -> list[Any]:
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _intervals(answer: Answer) -> list[Interval]:
+    schedule, case = answer.schedule, answer.prepared.case
+    return _rows(
+        start=answer.times[:-1],
+        end=answer.times[1:],
+        net_load_mw=_numbers(case.net_load),
+        energy_price=_numbers(schedule.energy_price @ case.grid.load_share),
+        reserve_price=_numbers(schedule.reserve_price @ case.grid.load_share),
+        error_mean_mw=_numbers(case.errors.mean),
+        error_std_mw=_numbers(np.sqrt(case.errors.variance)),
+        error_lower_mw=_numbers(case.errors.lower),
+        error_upper_mw=_numbers(case.errors.upper),
+        ceiling_net_load_mw=_numbers(answer.prepared.ceiling_case.net_load),
+        generation_mw=_numbers(schedule.by_generator()[0].sum(axis=1)),
+        shortage_mw=_numbers(answer.shortage.sum(axis=1)),
+        surplus_mw=_numbers(answer.surplus.sum(axis=1)),
+        uncovered_share=_numbers(np.maximum(schedule.uncovered_share, 0)),
+    )
+
+
+def _unit(answer: Answer, unit: int) -> UnitResult:
+    given, units = answer.request.storage[unit], answer.prepared.case.units
+    return UnitResult(
+        id=given.id,
+        bus=given.bus if answer.request.network else None,
+        curve_method="system" if answer.by_system[unit].all() else "price_taker",
+        energy_mwh=given.energy_mwh,
+        charge_efficiency=float(units.charge_efficiency[unit]),
+        discharge_efficiency=float(units.discharge_efficiency[unit]),
+        marginal_cost=given.marginal_cost,
+        intervals=_unit_intervals(answer, unit),
+    )
+
+
+def _unit_intervals(answer: Answer, unit: int) -> list[UnitInterval]:
+    units, scheduled, bounds = answer.prepared.case.units, answer.schedule.units, answer.bounds
+    charge, discharge = scheduled.charge[:, unit], scheduled.discharge[:, unit]
+    soc = _numbers(np.clip(scheduled.soc[:, unit], units.min_soc[unit], units.max_soc[unit]))
+    soc_price = _numbers(scheduled.soc_price[:, unit])
+    return _rows(
+        start=answer.times[:-1],
+        end=answer.times[1:],
+        charge_mw=_numbers(charge),
+        discharge_mw=_numbers(discharge),
+        max_charge_mw=units.max_charge_mw[:, unit].tolist(),
+        max_discharge_mw=units.max_discharge_mw[:, unit].tolist(),
+        reserve_share=_numbers(scheduled.share[:, unit], _SHARE_DIGITS),
+        soc_start_mwh=soc[:-1],
+        soc_end_mwh=soc[1:],
+        opportunity_price=soc_price[1:],
+        curve_method=np.where(answer.by_system[unit], "system", "price_taker").tolist(),
+        segments=_segments(answer, unit),
+        theorem1=_rows(
+            state=np.select(
+                [charge > 0, discharge > 0], ["charging", "discharging"], "idle"
+            ).tolist(),
+            value=soc_price[:-1],
+            lower=_optional(bounds.lower[:, unit]),
+            upper=_optional(bounds.upper[:, unit]),
+            paper_conditions_hold=bounds.paper_conditions_hold[:, unit].tolist(),
+            reason=[THEOREM_REASONS[reason] for reason in bounds.theorem_reason[:, unit]],
+        ),
+        corollary3=_rows(
+            upper=_optional(bounds.corollary_upper[:, unit]),
+            reason=[COROLLARY_REASONS[reason] for reason in bounds.corollary_reason[:, unit]],
+        ),
+    )
+
+
+def _segments(answer: Answer, unit: int) -> list[list[Segment]]:
+    case, given = answer.prepared.case, answer.request.storage[unit]
+    edges = _numbers(np.linspace(given.min_soc, given.max_soc, answer.request.segments + 1), 12)
+    value = np.round(answer.opportunity_price[unit], _CURVE_DIGITS)
+    ceiling = np.round(answer.ceiling_price[unit], _CURVE_DIGITS)
+    prices = _numbers(
+        np.stack([value, *bids(case, unit, value), *bids(case, unit, ceiling)], axis=2)
+    )
+    return [
+        [
+            {
+                "soc_from": soc_from,
+                "soc_to": soc_to,
+                "opportunity_price": row[0],
+                "discharge_bid": row[1],
+                "charge_bid": row[2],
+                "discharge_ceiling": row[3],
+                "charge_ceiling": row[4],
+            }
+            for soc_from, soc_to, row in zip(edges, edges[1:], curve, strict=False)
+        ]
+        for curve in prices
+    ]
+
+
+def _fixed(answer: Answer) -> list[FixedDirection]:
+    layout = answer.schedule.layout
+    return [
+        FixedDirection(
+            storage_id=answer.request.storage[unit].id,
+            start=answer.times[interval],
+            allowed="discharge" if layout.no_charge[interval, unit] else "charge",
+        )
+        for interval, unit in np.argwhere(layout.no_charge | layout.no_discharge)
+    ]
+
+
+def _add_network(answer: Answer, network: Network, found: PricingResult) -> None:
+    schedule, buses = answer.schedule, [bus.id for bus in network.buses]
+
+    def by_bus(values: Floats, only_used: bool = False) -> dict[str, float]:
+        pairs = zip(buses, _numbers(values), strict=True)
+        return {bus: value for bus, value in pairs if value or not only_used}
+
+    for t, interval in enumerate(found["intervals"]):
+        interval["bus_energy_price"] = by_bus(schedule.energy_price[t])
+        interval["bus_reserve_price"] = by_bus(schedule.reserve_price[t])
+        interval["bus_shortage_mw"] = by_bus(answer.shortage[t], only_used=True)
+        interval["bus_surplus_mw"] = by_bus(answer.surplus[t], only_used=True)
+        interval["binding_lines"] = [
+            BindingLine(
+                id=network.lines[line].id,
+                limit_mw=float(answer.prepared.case.grid.limit_mw[line]),
+                flow_mw=_numbers(schedule.flow[t, line]),
+                flow_at_lower_mw=_numbers(schedule.flow_at_quantiles[t, line, 0]),
+                flow_at_upper_mw=_numbers(schedule.flow_at_quantiles[t, line, 1]),
+                shadow_price=_numbers(schedule.line_price[t, line]),
+            )
+            for line in np.flatnonzero(schedule.line_price[t] > _BINDING_PRICE)
+        ]
+    found["lines"] = [
+        LineResult(id=line.id, flow_mw=flow)
+        for line, flow in zip(network.lines, _numbers(schedule.flow.T), strict=True)
+    ]
