@@ -1,0 +1,179 @@
+"""Checking a submitted curve against the ceiling for the SoC that each MW reaches."""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import model_validator
+from typing_extensions import TypedDict
+
+from app.market.offers import OfferStep, conform
+from app.market.reach import DIGITS, Band, Position
+from app.market.rules import PRICE_NOISE, MarketRules
+from app.pricing.failures import InputError
+from app.pricing.schema.fields import Input, Number, Power, Price, doc
+from app.pricing.schema.result import RunWarning
+
+Verdict = Literal["pass", "exceeds_ceiling", "no_ceiling"]
+
+
+class SubmittedStep(Input):
+    """MW offered at one price. Negative MW are charge."""
+
+    mw_from: Power = doc("Lower edge.", "MW")
+    mw_to: Power = doc("Upper edge.", "MW")
+    price: Price = doc("The price asked, or bid.", "$/MWh")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.mw_to <= self.mw_from:
+            raise InputError(
+                ("mw_to",), "Must be above mw_from. Write 50 MW of charge as from -50 to 0."
+            )
+        return self
+
+
+class ConductThreshold(Input):
+    """How far over its ceiling a price may be: the lower of the two allowances given."""
+
+    percent: Number | None = doc(
+        "Of the ceiling's size, so it also raises a negative ceiling, and allows nothing at 0.",
+        "percent",
+        default=None,
+        ge=0,
+        le=1e6,
+    )
+    adder: Price | None = doc("A fixed allowance.", "$/MWh", default=None, ge=0)
+
+    def allowance(self, ceiling: float) -> float:
+        share = math.inf if self.percent is None else abs(ceiling) * self.percent / 100
+        return min(share, math.inf if self.adder is None else self.adder)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.percent is None and self.adder is None:
+            raise InputError((), "Give percent, adder or both, or leave the threshold out.")
+        return self
+
+
+class Fault(TypedDict):
+    """The part of a step that lies in one SoC segment and is priced over what is allowed there."""
+
+    step: Annotated[int, doc("Which step of `offer_curve`.", "index from 0")]
+    side: Annotated[Literal["charge", "discharge"], doc("Which ceiling applies.")]
+    mw_from: Annotated[float, doc("Lower edge of the part.", "MW")]
+    mw_to: Annotated[float, doc("Upper edge of the part.", "MW")]
+    price: Annotated[float, doc("The price submitted.", "$/MWh")]
+    ceiling: Annotated[float, doc("The ceiling for the SoC reached.", "$/MWh")]
+    allowed: Annotated[float, doc("The ceiling plus the conduct threshold.", "$/MWh")]
+    excess: Annotated[float, doc("The price less the ceiling.", "$/MWh")]
+
+
+class Finding(TypedDict):
+    """What a screening found in one curve."""
+
+    verdict: Annotated[Verdict, doc("`no_ceiling` if no run was in force for the unit then.")]
+    faults: Annotated[list[Fault], doc("Where the curve is too high, in rising MW.")]
+    mw_at_fault: Annotated[float, doc("Width of all the faults.", "MW")]
+    max_excess: Annotated[float, doc("The largest excess, or 0.", "$/MWh")]
+    mitigated_curve: Annotated[
+        list[OfferStep] | None,
+        doc(
+            "The curve with its faults lowered to the ceiling, then lowered further where it must "
+            "be to rise and to meet the market's rules. After a `pass` it is the curve submitted, "
+            "and with `no_ceiling` it is null."
+        ),
+    ]
+    warnings: Annotated[list[RunWarning], doc("What else to know about the curve or the verdict.")]
+
+
+def unscreened(reason: str) -> Finding:
+    return {
+        "verdict": "no_ceiling",
+        "faults": [],
+        "mw_at_fault": 0.0,
+        "max_excess": 0.0,
+        "mitigated_curve": None,
+        "warnings": [{"code": "nothing_in_force", "message": reason}],
+    }
+
+
+def screen(
+    curve: list[SubmittedStep],
+    position: Position,
+    rules: MarketRules,
+    threshold: ConductThreshold | None = None,
+) -> Finding:
+    ceilings = _ceilings(position, rules)
+    faults: list[Fault] = []
+    mitigated: list[Band] = []
+    for index, step in enumerate(curve):
+        for left, right, ceiling in _parts(step, ceilings):
+            allowed = ceiling + (threshold.allowance(ceiling) if threshold else 0.0)
+            price = step.price
+            if price > allowed + PRICE_NOISE:
+                price = ceiling
+                faults.append(
+                    {
+                        "step": index,
+                        "side": "discharge" if right > 0 else "charge",
+                        "mw_from": left,
+                        "mw_to": right,
+                        "price": step.price,
+                        "ceiling": ceiling,
+                        "allowed": allowed,
+                        "excess": step.price - ceiling,
+                    }
+                )
+            if left not in (step.mw_from, 0) and mitigated[-1].bid == price:
+                left = mitigated.pop().mw_from
+            # Its own price is its limit, so that mitigation never raises one.
+            mitigated.append(Band(left, right, price, price))
+    submitted = [OfferStep(mw_from=s.mw_from, mw_to=s.mw_to, price=s.price) for s in curve]
+    return {
+        "verdict": "exceeds_ceiling" if faults else "pass",
+        "faults": faults,
+        "mw_at_fault": math.fsum(fault["mw_to"] - fault["mw_from"] for fault in faults),
+        "max_excess": max((fault["excess"] for fault in faults), default=0.0),
+        "mitigated_curve": conform(mitigated, rules) if faults else submitted,
+        "warnings": [*position.warnings, *_oddities(curve, position)],
+    }
+
+
+def _ceilings(position: Position, rules: MarketRules) -> list[Band]:
+    """Bands that cover every MW. No ceiling is below the lowest price that may be submitted."""
+    charge, discharge = position.bands()
+    charge[0] = charge[0]._replace(mw_from=-math.inf)
+    discharge[-1] = discharge[-1]._replace(mw_to=math.inf)
+    return [
+        band._replace(ceiling=max(band.ceiling, rules.lowest_price(discharge=band.mw_to > 0)))
+        for band in charge + discharge
+    ]
+
+
+def _parts(step: SubmittedStep, bands: list[Band]) -> Iterator[tuple[float, float, float]]:
+    """A step cut at the bands' edges: from, to, and the ceiling there."""
+    left = step.mw_from
+    for band in bands:
+        # A submitter's own arithmetic may miss an edge by a rounding error: that is no part.
+        slack = 10**-DIGITS if band.mw_to else 0.0
+        if step.mw_to <= band.mw_to + slack:
+            yield left, step.mw_to, band.ceiling
+            return
+        if left < band.mw_to - slack:
+            yield left, band.mw_to, band.ceiling
+            left = band.mw_to
+
+
+def _oddities(curve: list[SubmittedStep], position: Position) -> Iterator[RunWarning]:
+    reach = position.reachable()
+    least, most = (reach[0].mw_from, reach[-1].mw_to) if reach else (0.0, 0.0)
+    if curve and max(least - curve[0].mw_from, curve[-1].mw_to - most) > 10**-DIGITS:
+        yield {
+            "code": "beyond_reach",
+            "message": f"The unit can hold only {least:g} to {most:g} MW for the whole interval. "
+            "MW past its energy limits are held to the ceiling of the last segment.",
+        }
+    if any(right.price < left.price for left, right in pairwise(curve)):
+        yield {"code": "curve_falls", "message": "The submitted price falls as MW rise."}

@@ -1,0 +1,150 @@
+from itertools import combinations, pairwise
+from random import Random
+
+import pytest
+from pydantic import ValidationError
+
+from app.market.offers import default_offer
+from app.market.rules import MarketRules
+from app.market.screening import SubmittedStep, screen
+from app.pricing.failures import InputError
+from tests.market.positions import position, random_position, rows
+
+VALUES = [40, 30, 20, 10]
+
+
+def offer(at, **rules):
+    return rows(default_offer(at, MarketRules(**rules))[0])
+
+
+def codes(at, **rules):
+    return [warning["code"] for warning in default_offer(at, MarketRules(**rules))[1]]
+
+
+def test_steps_are_the_segments_reached_through_each_efficiency():
+    # 120 MWh held: 30 and 50 MWh of room take 30/0.8 and 50/0.8 MW, and 20, 50, 50 give half.
+    at = position(VALUES, 0.6, charge_efficiency=0.8, discharge_efficiency=0.5, marginal_cost=3)
+    assert offer(at) == [(-100, -37.5, 8), (-37.5, 0, 16), (0, 10, 43), (10, 35, 63), (35, 60, 83)]
+
+
+def test_a_short_interval_reaches_less_and_power_ends_the_curve():
+    # In a quarter of an hour, 20 MWh is 80 MW.
+    assert offer(position(VALUES, 0.6, minutes=15, power=100)) == [
+        (-100, 0, 20),
+        (0, 80, 20),
+        (80, 100, 30),
+    ]
+
+
+def test_empty_full_and_unavailable_units():
+    assert offer(position(VALUES, 0, power=60)) == [(-60, -50, 30), (-50, 0, 40)]
+    assert offer(position(VALUES, 1, power=60)) == [(0, 50, 10), (50, 60, 20)]
+    assert offer(position(VALUES, 0.5, power=0)) == []
+
+
+def test_a_soc_on_an_edge_makes_no_sliver():
+    curve = offer(position(range(10, 0, -1), 0.3))
+    assert [right - left for left, right, _ in curve] == [20] * 10
+
+
+def test_without_a_soc_the_schedule_is_used():
+    assert position(VALUES, None).soc == 0.25
+
+
+def test_a_soc_just_outside_the_limits_warns_and_one_far_outside_is_refused():
+    near = position(VALUES, 0.08, limits=(0.1, 0.9))
+    assert (near.soc, codes(near)) == (0.1, ["soc_outside_limits"])
+    with pytest.raises(InputError, match="outside the limits"):
+        position(VALUES, 0.96, limits=(0.1, 0.9))
+
+
+def test_a_negative_value_lowers_charge_so_that_the_curve_rises_through_zero():
+    at = position([-40], 0.5, charge_efficiency=0.5, discharge_efficiency=0.5)
+    assert offer(at) == [(-200, 0, -80), (0, 50, -80)]
+    assert offer(at, price_tick=1, rising="strictly") == [(-200, 0, -81), (0, 50, -80)]
+    assert offer(at, price_tick=1, rising="strictly", price_floor=-60) == [
+        (-200, 0, -60),
+        (0, 50, -59),
+    ]
+    assert codes(at) == ["charge_bid_lowered"]
+
+
+def test_ticks_round_to_the_nearest_unless_that_passes_the_ceiling():
+    assert offer(position([30.8], 1, margin=1), price_tick=0.5) == [(0, 200, 31)]
+    assert offer(position([30.8], 1, margin=0.1), price_tick=0.5) == [(0, 200, 30.5)]
+
+
+def test_the_closest_prices_merge_and_stay_under_the_ceiling():
+    assert offer(position([90, 32, 30, 0], 1, margin=9), max_steps=3) == [
+        (0, 50, 0),
+        (50, 150, 31),
+        (150, 200, 90),
+    ]
+    assert offer(position([90, 32, 30, 0], 1), max_steps=3)[1] == (50, 150, 30)
+    assert codes(position(VALUES, 1), max_steps=3) == ["steps_merged"]
+
+
+def test_no_other_merge_loses_less():
+    random = Random(1)
+    for _ in range(150):
+        at, most = random_position(random, 8), random.randint(2, 5)
+        full, merged = offer(at), offer(at, max_steps=most)
+        ceilings = [band.ceiling for band in at.reachable()]
+
+        def least_loss(first, after, full=full, ceilings=ceilings):
+            if full[first][0] < 0 < full[after - 1][1]:
+                return float("inf")
+            parts = [(right - left, price) for left, right, price in full[first:after]]
+            mean = sum(mw * price for mw, price in parts) / sum(mw for mw, _ in parts)
+            return sum(mw * (price - min(mean, *ceilings[first:])) ** 2 for mw, price in parts)
+
+        best = min(
+            sum(least_loss(*group) for group in pairwise((0, *cuts, len(full))))
+            for cuts in combinations(range(1, len(full)), min(most, len(full)) - 1)
+        )
+        loss = sum(
+            (right - left) * (price - next(p for _, end, p in merged if end >= right)) ** 2
+            for left, right, price in full
+        )
+        assert loss == pytest.approx(best, abs=1e-6)
+
+
+def test_any_default_offer_obeys_its_rules_and_passes_its_own_screening():
+    random = Random(2)
+    for _ in range(600):
+        tick = random.choice([None, 0.01, 5])
+        rules = MarketRules(
+            max_steps=random.choice([None, 2, 10]),
+            price_tick=tick,
+            price_floor=random.choice([None, -150, 0]),
+            price_cap=random.choice([None, 50]),
+            rising=random.choice(["weakly", "strictly"]) if tick else "weakly",
+        )
+        at = random_position(random)
+        curve, full = default_offer(at, rules)[0], offer(at)
+        assert len(curve) <= (rules.max_steps or len(full))
+        assert (curve[0]["mw_from"], curve[-1]["mw_to"]) == (full[0][0], full[-1][1])
+        for left, right in pairwise(curve):
+            assert left["mw_to"] == right["mw_from"]
+            assert left["price"] <= right["price"]
+            assert rules.rising == "weakly" or left["price"] < right["price"]
+        for left, right, price in rows(curve):
+            assert left < right and not left < 0 < right
+            assert rules.price_floor is None or price >= rules.price_floor
+            assert rules.price_cap is None or price <= rules.price_cap
+            assert tick is None or price / tick == pytest.approx(round(price / tick), abs=1e-6)
+        finding = screen([SubmittedStep(**step) for step in curve], at, rules)
+        assert (finding["verdict"], finding["warnings"]) == ("pass", [])
+
+
+@pytest.mark.parametrize(
+    ("rules", "fix"),
+    [
+        ({"rising": "strictly"}, "price_tick: Is required"),
+        ({"price_tick": 0.25, "price_cap": 100.1}, "such as 100"),
+        ({"price_floor": 5, "price_cap": 5}, "below price_cap"),
+    ],
+)
+def test_rules_that_cannot_be_met_are_refused(rules, fix):
+    with pytest.raises(ValidationError, match=fix):
+        MarketRules(**rules)
