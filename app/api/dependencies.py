@@ -5,6 +5,7 @@ from typing import Annotated
 
 from fastapi import Depends, Request
 
+from app.api.metrics import Metrics
 from app.settings import Settings
 from app.store.database import Database
 from app.workers.pool import WorkerPool
@@ -17,6 +18,7 @@ class Services:
     settings: Settings
     database: Database
     pool: WorkerPool
+    metrics: Metrics
 
 
 # These are coroutines because FastAPI would send a plain function to a thread.

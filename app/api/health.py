@@ -1,12 +1,15 @@
-"""Whether the service lives, and whether it can work."""
+"""Whether the service lives, whether it can work, and how it is doing."""
 
 from typing import Annotated, Literal
 
+from fastapi.responses import PlainTextResponse
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from sqlalchemy import false
 from sqlalchemy.exc import SQLAlchemyError
 from typing_extensions import TypedDict
 
-from app.api.dependencies import Db, Pool
+from app.api.access import Anyone
+from app.api.dependencies import Db, Pool, Service
 from app.api.problems import RETRY_AFTER, Problem
 from app.api.routing import make_router
 from app.pricing.schema.fields import doc
@@ -40,3 +43,10 @@ def readyz(database: Db, pool: Pool) -> Health:
     except SQLAlchemyError:
         raise Problem(503, "not_ready", "The database takes no writes.", RETRY_AFTER) from None
     return {"status": "ok"}
+
+
+@router.get("/metrics", summary="Prometheus metrics", response_class=PlainTextResponse)
+def metrics(service: Service, _: Anyone) -> PlainTextResponse:
+    """Solve time, the queue, failures, and the age of each system's newest published run."""
+    content = generate_latest(service.metrics.registry)
+    return PlainTextResponse(content, media_type=CONTENT_TYPE_LATEST)

@@ -8,9 +8,22 @@ from fastapi import Depends, FastAPI
 from fastapi.middleware.gzip import GZipMiddleware
 from fastapi_offline import FastAPIOffline
 
-from app.api import error_models, exports, health, imports, runs, studies
+from app.api import (
+    bids,
+    ceilings,
+    definitions,
+    error_models,
+    exports,
+    health,
+    imports,
+    oversight,
+    runs,
+    screenings,
+    studies,
+)
 from app.api.access import Gate, LoopbackUnlessKeyed, authenticate
 from app.api.dependencies import Services
+from app.api.metrics import Metrics
 from app.api.middleware import RequestContext
 from app.api.problems import handle_problems
 from app.api.spec import DESCRIPTION, complete_spec
@@ -23,6 +36,11 @@ from app.workers.pool import WorkerPool
 # Every route of these needs a key of some role, once the service has keys.
 KEYED = (
     runs.router,
+    oversight.router,
+    bids.router,
+    ceilings.router,
+    screenings.router,
+    definitions.router,
     error_models.router,
     imports.router,
     exports.router,
@@ -44,7 +62,7 @@ def create_app(settings: Settings, pool: WorkerPool | None = None) -> FastAPI:
             database = open_database(settings.database_url.get_secret_value())
             stack.callback(database.close)
             workers = pool or stack.enter_context(make_pool(settings))
-            app.state.services = Services(settings, database, workers)
+            app.state.services = Services(settings, database, workers, Metrics(database, workers))
             app.state.gate = Gate(settings, database)
             await stack.enter_async_context(studies.lifespan(app))
             yield

@@ -56,9 +56,7 @@ class RequestContext:
                 raise
             await as_problem(error).response()(scope, receive, send_with_id)
         finally:
-            # Neither headers nor the query are logged, since either can hold a secret.
-            facts = {"method": scope["method"], "path": scope["path"], "status": status}
-            log.info("Request", extra={**facts, "seconds": round(time.perf_counter() - began, 6)})
+            _record(scope, status, time.perf_counter() - began)
             logs.request_id.reset(token)
 
     def _require_within_limit(self, size: int) -> None:
@@ -69,3 +67,13 @@ class RequestContext:
                 f"The body is over the limit of {self.max_body_bytes:,} bytes. Send less, or "
                 "raise STOREBID_MAX_BODY_BYTES.",
             )
+
+
+def _record(scope: Scope, status: int | None, seconds: float) -> None:
+    operation = getattr(scope.get("route"), "name", "other")
+    scope["app"].state.services.metrics.request_seconds.labels(operation, status).observe(seconds)
+    caller = scope.get("state", {}).get("caller")
+    # Neither headers nor the query are logged, since either can hold a secret.
+    facts = {"method": scope["method"], "path": scope["path"], "status": status}
+    facts |= {"seconds": round(seconds, 6), "caller": caller and caller.name}
+    log.info("Request", extra=facts)

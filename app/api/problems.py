@@ -16,6 +16,8 @@ from app import logs
 from app.pricing.failures import InputError, PricingError, field_name
 from app.pricing.schema.fields import doc
 from app.pricing.schema.issues import Issue, describe
+from app.store.idempotency import KeyReused
+from app.store.runs import Archived
 from app.workers.pool import DeadlineExceeded, QueueFull, WorkerLost
 
 log = logging.getLogger(__name__)
@@ -60,6 +62,8 @@ class Problem(HTTPException):
         self.issues = list(issues)
 
     def response(self) -> Response:
+        if self.status_code >= 500 and self.code != "not_ready":
+            log.warning(self.detail, extra={"code": self.code})
         body = ProblemDetails(
             type=f"urn:storebid:problem:{self.code}",
             title=self.code.replace("_", " ").capitalize(),
@@ -98,6 +102,12 @@ def as_problem(error: Exception) -> Problem:
             return invalid([Issue(field_name(error.path), error.message)])
         case PricingError():
             return Problem(500, error.code, f"{error.message} No prices were stored.")
+        case KeyReused():
+            fix = "Was used with another body. Retry that body, or give this one a new key."
+            issue = Issue("Idempotency-Key", fix)
+            return Problem(422, "idempotency_key_reused", ": ".join(issue), issues=[issue])
+        case Archived():
+            return Problem(410, "archived", str(error))
         case QueueFull():
             return Problem(503, "queue_full", "The queue is full. Try again.", RETRY_AFTER)
         case WorkerLost():

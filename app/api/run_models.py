@@ -18,6 +18,9 @@ class RunHeader(TypedDict):
     id: Annotated[str, doc("The run's id.")]
     created_at: Annotated[datetime, doc("When it was stored and, if published, came into force.")]
     published: Annotated[bool, doc("Whether it was sent with `publish`.")]
+    created_by: Annotated[str, doc("Name of the key that sent it.")]
+    system_id: Annotated[str, doc("Its registered system, or `inline` if it brought its own.")]
+    system_version: Annotated[int | None, doc("The version of that system used.", "version")]
     unit_count: Annotated[int, doc("Storage units in the whole run.", "count")]
 
 
@@ -33,6 +36,8 @@ class RunSummary(RunHeader):
     interval_count: Annotated[int, doc("Intervals in its horizon.", "count")]
     system_cost: Annotated[float, doc("Expected cost over the horizon.", "$")]
     input_hash: Annotated[str, doc("SHA-256 of the request in canonical form.")]
+    withdrawn_at: Annotated[datetime | None, doc("When it was withdrawn, if it was.")]
+    archive: Annotated[str | None, doc("The file that it has been moved to, if it has.")]
 
 
 class RunPage(TypedDict):

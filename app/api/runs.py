@@ -3,32 +3,43 @@
 from typing import Annotated
 
 from fastapi import Body, Path, Query, Response
-from fastapi.concurrency import run_in_threadpool
 from pydantic import SkipValidation
 from sqlalchemy import Connection, RowMapping
 
-from app.api.access import Anyone, require_role
+from app.api import examples
+from app.api.access import Anyone
 from app.api.dependencies import Db, Service
-from app.api.problems import Problem, declare
-from app.api.routing import (
-    Cursor,
-    Limit,
-    QueryTime,
-    json_response,
-    make_router,
-    require_order,
-    validate,
-)
+from app.api.problems import Problem, as_problem, declare
+from app.api.retries import IdempotencyKey
+from app.api.routing import Cursor, Limit, QueryTime, json_response, make_router, require_order
+from app.api.run_creation import RunCreation
 from app.api.run_models import Run, RunHeader, RunPage, RunSummary, pick
-from app.example import example_request
+from app.market.systems import Name, SystemRunRequest
+from app.pricing.failures import InputError
 from app.pricing.schema.fields import Id
 from app.pricing.schema.request import RunRequest
+from app.pricing.schema.sizes import MAX_INTERVALS, MAX_UNITS
+from app.settings import MAX_DEADLINE_SECONDS
 from app.store import packing, runs
-from app.workers import jobs
-from app.workers.pool import Priority
 
 router = make_router("Runs")
+
 RunId = Annotated[Id, Path(description="The run's `id`.")]
+UnitOffset = Annotated[int, Query(ge=0, le=MAX_UNITS, description="Storage units to pass over.")]
+UnitLimit = Annotated[
+    int | None, Query(ge=0, le=MAX_UNITS, description="Most storage units to return; else all.")
+]
+Deadline = Annotated[
+    float | None,
+    Query(
+        gt=0,
+        le=MAX_DEADLINE_SECONDS,
+        description="Seconds allowed for the queue and the solve, after which the solve is "
+        "stopped. If absent, the service's STOREBID_DEADLINE_SECONDS.",
+    ),
+]
+ARCHIVED = declare({410: "The run has been archived. `detail` names the file."})
+TOO_LATE = declare({504: "The deadline passed. Nothing was stored."})
 
 
 def require_run(connection: Connection, run_id: str) -> RowMapping:
@@ -42,36 +53,39 @@ def require_run(connection: Connection, run_id: str) -> RowMapping:
     status_code=201,
     response_model=Run,
     summary="Price a horizon",
-    responses=declare({504: "The deadline passed. Nothing was stored."}),
+    responses=ARCHIVED | TOO_LATE,
 )
 async def create_run(
     service: Service,
     caller: Anyone,
     body: Annotated[
-        SkipValidation[RunRequest],
-        Body(openapi_examples={"day": {"summary": "A synthetic day", "value": example_request()}}),
+        SkipValidation[RunRequest | SystemRunRequest],
+        Body(
+            openapi_examples={
+                "day": {"summary": "A synthetic day", "value": examples.RUN},
+                "registered": {
+                    "summary": "The same day, once PUT /v1/systems/example has been tried",
+                    "value": examples.SYSTEM_RUN,
+                },
+            }
+        ),
     ],
+    deadline_seconds: Deadline = None,
+    unit_limit: UnitLimit = None,
+    key: IdempotencyKey = None,
 ) -> Response:
-    """Dispatch the system, and give each storage unit its curves, bids and ceilings."""
-    request = await run_in_threadpool(validate, RunRequest, body)
-    if request.publish:
-        require_role(caller, "operator")
-    packed = await service.pool.run(
-        jobs.price_and_pack,
-        request,
-        priority=Priority.PUBLISHED if request.publish else Priority.WHAT_IF,
-        deadline_seconds=service.settings.deadline_seconds,
-    )
+    """Dispatch the system, and give each storage unit its curves, bids and ceilings.
 
-    def store() -> Response:
-        with service.database.write() as connection:
-            run = runs.add(connection, packed)
-        content = packing.render(
-            pick(RunHeader, run), packed.result, packed.units.values(), run["curve_intervals"]
-        )
-        return json_response(content, 201, Location=f"/v1/runs/{run['id']}")
-
-    return await run_in_threadpool(store)
+    Send the whole system, or name a registered one in `system_id`. The run is stored before the
+    answer is sent. Publishing needs the operator role; any role may send `"publish": false`.
+    """
+    deadline = deadline_seconds or service.settings.deadline_seconds
+    try:
+        return await RunCreation(service, caller, unit_limit).answer(body, key, deadline)
+    except Exception as error:
+        problem = as_problem(error)
+        service.metrics.run_failures.labels(problem.code).inc()
+        raise problem from None
 
 
 @router.get("/runs", response_model=RunPage, summary="List runs")
@@ -84,7 +98,10 @@ def list_runs(
         QueryTime | None, Query(alias="to", description="Only horizons that start before this.")
     ] = None,
     published: Annotated[bool | None, Query(description="Only published runs, or none.")] = None,
-    storage_id: Annotated[Id | None, Query(description="Only runs with this unit.")] = None,
+    system_id: Annotated[Name | None, Query(description="Only runs of this system.")] = None,
+    storage_id: Annotated[
+        Id | None, Query(description="Only runs that have this unit and are not archived.")
+    ] = None,
     limit: Limit = 100,
     cursor: Cursor = None,
 ) -> Response:
@@ -97,28 +114,46 @@ def list_runs(
             cursor=cursor,
             after=after,
             before=before,
-            published=published,
             storage_id=storage_id,
+            published=published,
+            system_id=system_id,
         )
-    return json_response(
-        {"runs": [pick(RunSummary, row) for row in rows], "next_cursor": following}
-    )
+    summaries = [pick(RunSummary, row) for row in rows]
+    return json_response({"runs": summaries, "next_cursor": following})
 
 
-@router.get("/runs/{run_id}", response_model=Run, summary="Read a run")
-def get_run(database: Db, run_id: RunId) -> Response:
-    """The same answer that its POST gave."""
+@router.get("/runs/{run_id}", response_model=Run, summary="Read a run", responses=ARCHIVED)
+def get_run(
+    database: Db,
+    run_id: RunId,
+    storage_id: Annotated[
+        list[Id] | None, Query(max_length=MAX_UNITS, description="Only these units.")
+    ] = None,
+    unit_offset: UnitOffset = 0,
+    unit_limit: UnitLimit = None,
+    curve_intervals: Annotated[
+        int | None, Query(ge=0, le=MAX_INTERVALS, description="Replaces the request's own.")
+    ] = None,
+) -> Response:
+    """With no parameters, the same answer that its POST gave."""
     with database.read() as connection:
         run = require_run(connection, run_id)
-        result, units = runs.document(connection, run_id, "result"), runs.units(connection, run_id)
-    return json_response(
-        packing.render(pick(RunHeader, run), result, units.values(), run["curve_intervals"])
-    )
+        if storage_id and (unknown := runs.missing_units(connection, run_id, storage_id)):
+            raise InputError(("storage_id",), f"The run has no '{unknown[0]}'. Name its own units.")
+        units = runs.units(connection, run_id, storage_id or (), unit_offset, unit_limit)
+        result = runs.document(connection, run_id, "result")
+    shown = run["curve_intervals"] if curve_intervals is None else curve_intervals
+    return json_response(packing.render(pick(RunHeader, run), result, units.values(), shown))
 
 
-@router.get("/runs/{run_id}/request", response_model=RunRequest, summary="Read a run's request")
+@router.get(
+    "/runs/{run_id}/request",
+    response_model=RunRequest,
+    summary="Read a run's request",
+    responses=ARCHIVED,
+)
 def get_run_request(database: Db, run_id: RunId) -> Response:
-    """All that the run's prices depend on, in a form that can be posted again."""
+    """All that the prices depend on, a registered system included. It can be posted again."""
     with database.read() as connection:
         require_run(connection, run_id)
         return json_response(packing.inflate(runs.document(connection, run_id, "request")))

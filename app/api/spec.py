@@ -10,7 +10,9 @@ from app.api.problems import MEDIA_TYPE, ProblemDetails
 DESCRIPTION = """\
 Opportunity prices, default bids and bid ceilings for battery storage.
 
-Start with **POST /v1/runs**: press *Try it out*, then *Execute*, to price a synthetic day.
+Start with **POST /v1/runs**: press *Try it out*, then *Execute*, to price a synthetic day. The
+examples under *Bids and ceilings* and *Screenings* then use that run. If the service has API keys,
+enter one under *Authorize* first.
 
 Times are ISO 8601 with an offset and mark the start of an interval. State of charge (SoC) is a
 fraction of `energy_mwh` unless its name ends in `_mwh`. Unknown fields and parameters are refused.

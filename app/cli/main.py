@@ -3,6 +3,7 @@
 import click
 
 from app.cli import imports, studies
+from app.cli.archive import archive
 from app.cli.demo import demo
 from app.cli.example import example
 from app.cli.keys import keys
@@ -16,6 +17,7 @@ COMMANDS: list[click.Command] = [
     price,
     example,
     keys,
+    archive,
     openapi,
     *imports.COMMANDS,
     *studies.COMMANDS,

@@ -51,12 +51,14 @@ def price_here(request: "RunRequest") -> bytes:
     from datetime import UTC, datetime
 
     from app.api.run_models import RunHeader, pick
+    from app.market.systems import INLINE
     from app.store import packing
     from app.workers.jobs import price_and_pack
 
     with _no_output():
         run = price_and_pack(request)
     unstored = {"id": packing.new_id(), "created_at": datetime.now(UTC), "published": False}
+    unstored |= {"created_by": "(command line)", "system_id": INLINE, "system_version": None}
     header = pick(RunHeader, run.summary | unstored)
     return packing.render(header, run.result, run.units.values(), request.curve_intervals)
 

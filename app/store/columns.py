@@ -2,7 +2,8 @@
 
 from datetime import UTC, datetime
 
-from sqlalchemy import DateTime, Dialect, MetaData, TypeDecorator, func
+from sqlalchemy import Connection, DateTime, Dialect, Insert, MetaData, Table, TypeDecorator, func
+from sqlalchemy.dialects import postgresql, sqlite
 
 metadata = MetaData(
     naming_convention={
@@ -31,3 +32,18 @@ class UtcTime(TypeDecorator[datetime]):
 
 # The database's clock, which all replicas share, at the moment that a statement runs.
 NOW = func.clock_timestamp(type_=UtcTime())
+
+
+def insert_if_new(connection: Connection, table: Table) -> Insert:
+    """An INSERT that passes over a row whose key is taken."""
+    if connection.dialect.name == "sqlite":
+        return sqlite.insert(table).on_conflict_do_nothing()
+    return postgresql.insert(table).on_conflict_do_nothing()
+
+
+def day_number(time: datetime) -> int:
+    return time.astimezone(UTC).toordinal()
+
+
+def start_of_day(number: int) -> datetime:
+    return datetime.fromordinal(number).replace(tzinfo=UTC)

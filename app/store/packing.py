@@ -31,6 +31,8 @@ class PackedRun:
     result: bytes
     """All of the result but its units."""
     units: dict[str, bytes]
+    seconds: float
+    """How long the pricing took."""
 
 
 def new_id() -> str:
@@ -51,7 +53,7 @@ def to_json(value: object) -> bytes:
     return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z)
 
 
-def pack(request: RunRequest, result: PricingResult) -> PackedRun:
+def pack(request: RunRequest, result: PricingResult, seconds: float = 0.0) -> PackedRun:
     return PackedRun(
         summary={
             "start": datetime.fromisoformat(result["intervals"][0]["start"]),
@@ -66,6 +68,7 @@ def pack(request: RunRequest, result: PricingResult) -> PackedRun:
         request=deflate(request.model_dump_json(exclude_unset=True).encode()),
         result=deflate(to_json({key: part for key, part in result.items() if key != "storage"})),
         units={unit["id"]: _pack_unit(unit) for unit in result["storage"]},
+        seconds=seconds,
     )
 
 
@@ -73,6 +76,11 @@ def _pack_unit(unit: UnitResult) -> bytes:
     head = to_json({key: part for key, part in unit.items() if key != "intervals"})
     lines = b",\n".join(map(to_json, unit["intervals"]))
     return deflate(b'%s,"intervals":[\n%s\n]}' % (head[:-1], lines))
+
+
+def unpack(result: bytes, units: Iterable[bytes]) -> PricingResult:
+    storage = [orjson.loads(inflate(unit)) for unit in units]
+    return cast(PricingResult, orjson.loads(inflate(result)) | {"storage": storage})
 
 
 def render(

@@ -1,18 +1,32 @@
 """Storing runs and reading them back."""
 
-from collections.abc import Sequence
-from datetime import datetime
+from collections.abc import Collection, Sequence
+from datetime import datetime, timedelta
+from typing import Any
 
 from sqlalchemy import Connection, RowMapping, exists, select
 
-from app.store.columns import NOW
-from app.store.packing import PackedRun, new_id
+from app.store.columns import NOW, day_number, insert_if_new
+from app.store.packing import PackedRun
 from app.store.paging import newest_first
-from app.store.tables import run_documents, run_units, runs
+from app.store.tables import (
+    archived_runs,
+    published_units,
+    run_days,
+    run_documents,
+    run_units,
+    runs,
+    withdrawals,
+)
 
 
-def add(connection: Connection, run: PackedRun) -> RowMapping:
-    run_id = new_id()
+class Archived(Exception):
+    """The run's request and result have been moved to a file."""
+
+
+def add(connection: Connection, run: PackedRun, **columns: Any) -> RowMapping:
+    """Store a run and, if it is published, put it in force. `columns` include its `id`."""
+    run_id = columns["id"]
     connection.execute(
         run_documents.insert(), {"run_id": run_id, "request": run.request, "result": run.result}
     )
@@ -23,8 +37,20 @@ def add(connection: Connection, run: PackedRun) -> RowMapping:
             for position, (name, unit) in enumerate(run.units.items())
         ],
     )
+    if run.summary["published"]:
+        # Sorted, so that two runs at once take their locks in the same order.
+        connection.execute(
+            insert_if_new(connection, published_units).values(since=NOW),
+            [{"storage_id": name, "system_id": columns["system_id"]} for name in sorted(run.units)],
+        )
+    # The time stamp comes last, to be as near as it can to the commit that puts the run in force.
     stamped = runs.insert().values(created_at=NOW).returning(runs)
-    return connection.execute(stamped, {"id": run_id, **run.summary}).mappings().one()
+    row = connection.execute(stamped, columns | run.summary).mappings().one()
+    if row["published"]:
+        days = range(day_number(row["start"]), day_number(row["end"] - timedelta.resolution) + 1)
+        entry = {"system_id": row["system_id"], "created_at": row["created_at"], "run_id": run_id}
+        connection.execute(run_days.insert(), [entry | {"day": day} for day in days])
+    return row
 
 
 def get(connection: Connection, run_id: str) -> RowMapping | None:
@@ -34,7 +60,11 @@ def get(connection: Connection, run_id: str) -> RowMapping | None:
 def document(connection: Connection, run_id: str, name: str) -> bytes:
     """A run's packed `request` or `result`."""
     query = select(run_documents.c[name]).where(run_documents.c.run_id == run_id)
-    return bytes(connection.execute(query).scalar_one())
+    content: bytes | None = connection.scalar(query)
+    if content is None:
+        _require_not_archived(connection, run_id)
+        raise LookupError(f"Run {run_id} has no stored {name}.")
+    return content
 
 
 def units(
@@ -49,7 +79,36 @@ def units(
     if storage_ids:
         query = query.where(run_units.c.storage_id.in_(storage_ids))
     query = query.order_by(run_units.c.position).offset(offset).limit(limit)
-    return {row.storage_id: row.result for row in connection.execute(query)}
+    found = {row.storage_id: row.result for row in connection.execute(query)}
+    if not found:
+        _require_not_archived(connection, run_id)
+    return found
+
+
+def missing_units(connection: Connection, run_id: str, storage_ids: Collection[str]) -> list[str]:
+    if not storage_ids:
+        return []
+    known = set(connection.scalars(select(run_units.c.storage_id).filter_by(run_id=run_id)))
+    if not known:
+        _require_not_archived(connection, run_id)
+    return [name for name in storage_ids if name not in known]
+
+
+def _require_not_archived(connection: Connection, run_id: str) -> None:
+    if file := connection.scalar(select(archived_runs.c.archive).filter_by(run_id=run_id)):
+        raise Archived(f"Run {run_id} is in the archive {file}. Serve that file to read it.")
+
+
+def withdraw(connection: Connection, run_id: str, by: str, reason: str) -> RowMapping:
+    """Take a run out of force. If it has been withdrawn before, return that record."""
+    _require_not_archived(connection, run_id)
+    record = {"run_id": run_id, "withdrawn_at": NOW, "withdrawn_by": by, "reason": reason}
+    connection.execute(insert_if_new(connection, withdrawals).values(record))
+    return connection.execute(select(withdrawals).filter_by(run_id=run_id)).mappings().one()
+
+
+def withdrawal(connection: Connection, run_id: str) -> RowMapping | None:
+    return connection.execute(select(withdrawals).filter_by(run_id=run_id)).mappings().first()
 
 
 def page(
@@ -59,16 +118,17 @@ def page(
     cursor: str | None,
     after: datetime | None,
     before: datetime | None,
-    published: bool | None,
     storage_id: str | None,
+    **equal: str | bool | None,
 ) -> tuple[Sequence[RowMapping], str | None]:
-    query = select(runs)
+    query = select(runs, withdrawals.c.withdrawn_at, archived_runs.c.archive).select_from(
+        runs.outerjoin(withdrawals).outerjoin(archived_runs)
+    )
+    query = query.where(*(runs.c[k] == value for k, value in equal.items() if value is not None))
     if after is not None:
         query = query.where(runs.c.end > after)
     if before is not None:
         query = query.where(runs.c.start < before)
-    if published is not None:
-        query = query.where(runs.c.published == published)
     if storage_id is not None:
         query = query.where(
             exists().where(run_units.c.run_id == runs.c.id, run_units.c.storage_id == storage_id)

@@ -1,9 +1,13 @@
 """What the workers do. The solver stack is imported in them, and never in the server."""
 
 import gc
+import time
 
+import orjson
+
+from app.market.replay import Replay, compare
 from app.pricing.schema.request import RunRequest
-from app.store.packing import PackedRun, pack
+from app.store.packing import PackedRun, inflate, pack, unpack
 
 
 def warm_up() -> None:
@@ -18,4 +22,11 @@ def warm_up() -> None:
 def price_and_pack(request: RunRequest) -> PackedRun:
     from app.pricing.run import price
 
-    return pack(request, price(request))
+    began = time.perf_counter()
+    result = price(request)
+    return pack(request, result, time.perf_counter() - began)
+
+
+def replay(request: bytes, result: bytes, units: list[bytes]) -> Replay:
+    again = price_and_pack(RunRequest.model_validate(orjson.loads(inflate(request))))
+    return compare(unpack(result, units), unpack(again.result, again.units.values()))

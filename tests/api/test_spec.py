@@ -4,8 +4,14 @@ import re
 import pytest
 from pydantic import TypeAdapter
 
+from app.api import definitions, examples
+from app.api.bids import Bid, SystemBids
+from app.api.ceilings import Ceilings
 from app.api.main import create_app
-from app.api.run_models import Run
+from app.api.oversight import Withdrawal
+from app.api.run_models import Run, RunPage
+from app.api.screenings import Screening
+from app.market.replay import Replay
 from app.settings import Settings
 from tests.support import ROOT
 from tests.support.requests import post_run
@@ -62,3 +68,35 @@ def test_the_docs_page_needs_only_this_server(sqlite_client):
     assert "//" not in page.replace("// ", "")
     assert links
     assert all(sqlite_client.get(link).is_success for link in links)
+
+
+def test_the_market_examples_succeed_and_answer_as_declared(spec, sqlite_client):
+    def example(part):
+        return next(iter(part["examples"].values()))["value"]
+
+    def attempt(method, path, model, status=200, **fill):
+        operation = spec["paths"][path][method]
+        given = [each for each in operation.get("parameters", []) if "examples" in each]
+        query = {each["name"]: example(each) for each in given if each["in"] == "query"}
+        fill |= {each["name"]: example(each) for each in given if each["in"] == "path"}
+        body = operation.get("requestBody")
+        body = body and example(body["content"]["application/json"])
+        response = sqlite_client.request(method, path.format(**fill), params=query, json=body)
+        assert response.status_code == status, response.text
+        return TypeAdapter(model).validate_json(response.content, extra="forbid")
+
+    run_id = attempt("post", "/v1/runs", Run, 201)["id"]
+    for path in ("/v1/systems/{system_id}", "/v1/market-rules/{rules_id}"):
+        attempt("put", path, definitions.VersionHeader, 201)
+        attempt("get", path + "/versions", definitions.Versions)
+    attempt("get", "/v1/systems/{system_id}", definitions.SystemVersion)
+    attempt("get", "/v1/market-rules/{rules_id}", definitions.RulesVersion)
+    assert post_run(sqlite_client, examples.SYSTEM_RUN)["system_version"] == 1
+    assert attempt("get", "/v1/runs", RunPage)["runs"]
+    assert attempt("get", "/v1/storage/{storage_id}/bids", Bid)["offer_curve"]
+    for method in ("get", "post"):
+        assert attempt(method, "/v1/systems/{system_id}/bids", SystemBids)["bids"]
+    assert attempt("get", "/v1/storage/{storage_id}/ceilings", Ceilings)["intervals"]
+    assert attempt("post", "/v1/screenings", Screening, 201)["results"][0]["faults"]
+    assert attempt("post", "/v1/runs/{run_id}/replay", Replay, run_id=run_id)["agrees"]
+    attempt("post", "/v1/runs/{run_id}/withdrawal", Withdrawal, 201, run_id=run_id)

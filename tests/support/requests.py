@@ -1,5 +1,7 @@
 """Requests whose answers can be worked out on paper, and checks of responses."""
 
+import pytest
+
 START = "2026-01-10T16:00:00Z"
 
 
@@ -27,6 +29,15 @@ def by_hand(**changes):
     """
     horizon = {"start": START, "interval_minutes": 60, "net_load_mw": [100, 300]}
     return small_system(**(horizon | changes))
+
+
+def values_before(load_mw):
+    """The curve of `by_hand` in the hour before the last, if that one's load is 200 MW or more."""
+    return pytest.approx([10 + 0.1 * (load_mw - held) for held in (25, 75, 125, 175)], abs=0.01)
+
+
+def column(segments, name="discharge_ceiling"):
+    return [segment[name] for segment in segments]
 
 
 def ok(response, status=200):

@@ -1,0 +1,104 @@
+"""What bids, ceilings and screenings share: finding the run, the unit and the rules in force."""
+
+from datetime import datetime
+from typing import Annotated, NamedTuple
+
+from fastapi import Path, Query
+from sqlalchemy import Connection, RowMapping
+from typing_extensions import TypedDict
+
+from app.api import examples
+from app.api.problems import Problem, declare
+from app.api.routing import QueryTime
+from app.market.reach import Position
+from app.market.rules import MarketRules
+from app.market.systems import INLINE, Name
+from app.pricing.failures import InputError
+from app.pricing.schema.fields import Id, doc
+from app.store import definitions, in_force
+from app.store.packing import read_unit
+
+AS_OF = "Give the answer as it stood at this time."
+WHICH_SYSTEM = (
+    "The unit's system. Needed only if several have published this storage id; "
+    f"`{INLINE}` stands for the runs that name no system."
+)
+WHICH_RULES = "Use these market rules, and not those that the run's system names."
+
+StorageId = Annotated[
+    Id, Path(description="The unit's id.", openapi_examples=examples.one(examples.STORAGE_ID))
+]
+AsOf = Annotated[QueryTime | None, Query(description=AS_OF)]
+WhichSystem = Annotated[Name | None, Query(description=WHICH_SYSTEM)]
+NOT_IN_FORCE = declare(
+    {404: "Nothing is in force.", 410: "The run in force then has been archived."}
+)
+
+
+class RulesUsed(TypedDict):
+    """Market rules, as GET /v1/market-rules knows them."""
+
+    id: Annotated[str, doc("Their name.")]
+    version: Annotated[int, doc("The version in force.", "version")]
+
+
+class Rules(NamedTuple):
+    limits: MarketRules
+    used: RulesUsed
+
+
+class NothingInForce(Problem):
+    def __init__(self, detail: str) -> None:
+        super().__init__(404, "nothing_in_force", f"Nothing is in force: {detail}")
+
+
+def rules_named(connection: Connection, name: str, as_of: datetime | None) -> Rules:
+    row = definitions.get(connection, "rules", name, as_of=as_of)
+    if row is None:
+        then = "" if as_of is None else f" as of {as_of.isoformat()}"
+        raise InputError(
+            ("market_rules",), f"None are called '{name}'{then}. GET /v1/market-rules lists them."
+        )
+    limits = MarketRules.model_validate(definitions.content(row))
+    return Rules(limits, {"id": name, "version": row["version"]})
+
+
+def unit_record(
+    connection: Connection, storage_id: str, system_id: str | None, as_of: datetime | None
+) -> in_force.Record:
+    """The published runs of a unit. Which system is meant is never guessed from the time asked."""
+    ever = in_force.systems_with(connection, storage_id)
+    if not ever or (system_id is not None and system_id not in ever):
+        where = "" if system_id is None else f" of system '{system_id}'"
+        raise NothingInForce(f"no published run{where} has a unit '{storage_id}'. Check the id.")
+    if system_id is None:
+        then = sorted(name for name, since in ever.items() if as_of is None or since <= as_of)
+        if len(then) > 1:
+            raise InputError(
+                ("system_id",), f"'{storage_id}' is in systems {', '.join(then)}. Name one of them."
+            )
+        # If none had it by then, any one of them gives the right answer, which is nothing.
+        system_id = min(then or ever)
+    return in_force.Record(connection, system_id, as_of, storage_id)
+
+
+def run_in_force(record: in_force.Record, at: datetime) -> RowMapping:
+    if (run := record.run_at(at)) is None:
+        unit = "" if record.storage_id is None else f" with '{record.storage_id}'"
+        raise NothingInForce(
+            f"no published run of system '{record.system_id}'{unit} covers {at.isoformat()}, "
+            "other than any withdrawn."
+        )
+    return run
+
+
+def position_in(packed_unit: bytes, at: datetime, soc: float | None) -> Position:
+    unit, intervals = read_unit(packed_unit, after=at)
+    return Position.at(unit, next(intervals), soc)
+
+
+def unit_in_force(
+    record: in_force.Record, at: datetime, soc: float | None
+) -> tuple[RowMapping, Position]:
+    run = run_in_force(record, at)
+    return run, position_in(record.packed_unit(run["id"]), at, soc)

@@ -1,0 +1,69 @@
+"""Systems and market rules: named documents, of which every version is kept."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any, Literal
+
+import orjson
+from sqlalchemy import Connection, RowMapping, func, select, tuple_
+
+from app.store.columns import NOW, insert_if_new
+from app.store.packing import deflate, inflate
+from app.store.tables import definitions
+
+Kind = Literal["system", "rules"]
+_HEADER = [definitions.c[name] for name in ("id", "version", "created_at", "created_by")]
+
+
+def put(
+    connection: Connection, kind: Kind, name: str, document: bytes, by: str
+) -> tuple[RowMapping, bool]:
+    """The version that holds `document`, and whether it is new. The newest is not repeated."""
+    while True:
+        newest = get(connection, kind, name)
+        if newest is not None and content(newest) == orjson.loads(document):
+            return newest, False
+        insert = insert_if_new(connection, definitions).values(
+            kind=kind,
+            id=name,
+            version=1 if newest is None else newest["version"] + 1,
+            created_at=NOW,
+            created_by=by,
+            document=deflate(document),
+        )
+        # No row comes back if another request has just taken this version's number.
+        if added := connection.execute(insert.returning(*_HEADER)).mappings().first():
+            return added, True
+
+
+def get(
+    connection: Connection,
+    kind: Kind,
+    name: str,
+    version: int | None = None,
+    as_of: datetime | None = None,
+) -> RowMapping | None:
+    query = select(definitions).filter_by(kind=kind, id=name)
+    if version is not None:
+        query = query.filter_by(version=version)
+    if as_of is not None:
+        query = query.where(definitions.c.created_at <= as_of)
+    query = query.order_by(definitions.c.version.desc()).limit(1)
+    return connection.execute(query).mappings().first()
+
+
+def content(row: RowMapping) -> dict[str, Any]:
+    document: dict[str, Any] = orjson.loads(inflate(row["document"]))
+    return document
+
+
+def versions(connection: Connection, kind: Kind, name: str) -> Sequence[RowMapping]:
+    query = select(*_HEADER).filter_by(kind=kind, id=name).order_by(definitions.c.version.desc())
+    return connection.execute(query).mappings().all()
+
+
+def newest_of_each(connection: Connection, kind: Kind) -> Sequence[RowMapping]:
+    name, version = definitions.c.id, definitions.c.version
+    newest = select(name, func.max(version)).filter_by(kind=kind).group_by(name)
+    query = select(*_HEADER).filter_by(kind=kind).where(tuple_(name, version).in_(newest))
+    return connection.execute(query.order_by(name)).mappings().all()
