@@ -1,6 +1,7 @@
 """A synthetic winter day of ISO size. No figure in it comes from a real system."""
 
 import math
+import random
 from typing import Any
 
 # Name, count, MW each, marginal cost of the first at no output, its step to the next, and its
@@ -61,4 +62,22 @@ def example_request() -> dict[str, Any]:
             }
         ],
         "segments": 10,
+    }
+
+
+def example_history() -> dict[str, Any]:
+    """A request for `POST /v1/error-models`: the example's day for a week, with lasting errors."""
+    forecast = example_request()["net_load_mw"] * 7
+    noise, error, actual = random.Random(1), 0.0, []
+    for expected in forecast:
+        error = 0.8 * error + 700 * (noise.random() - 0.5)
+        actual.append(round(expected + error))
+    return {
+        "start": "2026-01-08T00:00:00-05:00",
+        "interval_minutes": 60,
+        "forecast_mw": forecast,
+        "actual_mw": actual,
+        "timezone": "America/New_York",
+        "slot_minutes": 480,
+        "risk": {"epsilon": 0.1},
     }

@@ -1,5 +1,54 @@
 """Fitting forecast-error models."""
 
-from app.api.routing import make_router
+from typing import Annotated
+
+from fastapi import Body, Response
+from fastapi.concurrency import run_in_threadpool
+from pydantic import SkipValidation, TypeAdapter
+
+from app.api.access import Anyone
+from app.api.dependencies import Service
+from app.api.problems import declare
+from app.api.routing import json_response, make_router, validate
+from app.example import example_history
+from app.pricing.schema.history import ErrorFit, ErrorHistory
+from app.workers.pool import Priority
 
 router = make_router("Error models")
+
+
+def _fit_as_json(history: ErrorHistory) -> bytes:
+    """Runs in a worker, which is where the numerical libraries are loaded."""
+    from app.pricing.error_fit import fit
+
+    return TypeAdapter(ErrorFit).dump_json(fit(history), exclude_none=True)
+
+
+@router.post(
+    "/error-models",
+    response_model=ErrorFit,
+    summary="Fit error models to a history",
+    responses=declare({504: "The deadline passed."}),
+)
+async def fit_error_models(
+    service: Service,
+    _: Anyone,
+    body: Annotated[
+        SkipValidation[ErrorHistory],
+        Body(
+            openapi_examples={"week": {"summary": "A synthetic week", "value": example_history()}}
+        ),
+    ],
+) -> Response:
+    """Fit every error model by time of day, and test each on the latest part of the history.
+
+    The answer's `forecast_error` goes into a run or a registered system as it stands. Nothing is
+    stored.
+    """
+    history = await run_in_threadpool(validate, ErrorHistory, body)
+    deadline = service.settings.deadline_seconds
+    return json_response(
+        await service.pool.run(
+            _fit_as_json, history, priority=Priority.WHAT_IF, deadline_seconds=deadline
+        )
+    )

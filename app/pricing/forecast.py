@@ -9,13 +9,9 @@ import numpy as np
 
 from app.pricing.case import Errors, Floats, Indices
 from app.pricing.distributions import Distribution, distribution
-from app.pricing.failures import InputError
 from app.pricing.schema.request import RunRequest
 from app.pricing.schema.result import RunWarning
 from app.pricing.schema.uncertainty import TimeOfDay
-
-# A tail quantile that rests on fewer samples than this is mostly chance.
-SAMPLES_IN_TAIL = 2
 
 
 @dataclass(frozen=True)
@@ -25,6 +21,11 @@ class Forecast:
     ceiling_net_load: Floats
     """The forecast plus the error's one-sided 1-ε quantile."""
     warnings: list[RunWarning]
+
+
+def samples_needed(tail: float) -> int:
+    """A quantile with fewer than two samples beyond it is mostly chance."""
+    return int(np.ceil(2 / tail - 1e-9))
 
 
 def slots_of(times: Sequence[datetime], time_of_day: TimeOfDay) -> Indices:
@@ -41,7 +42,7 @@ def forecast(request: RunRequest, times: Sequence[datetime]) -> Forecast:
     given = distribution(model, by_day.slots if by_day else count)
     rows = slots_of(times[:-1], by_day) if by_day else np.arange(count)
 
-    shift, narrowing = _conditioning(request, times, given, rows)
+    shift, narrowing, warnings = _conditioning(request, times, given, rows)
     spread = model.scale * narrowing
     mean = given.mean[rows]
     net_load = np.array(request.net_load_mw) + shift + (mean if model.center else 0)
@@ -61,39 +62,38 @@ def forecast(request: RunRequest, times: Sequence[datetime]) -> Forecast:
         upper=np.maximum(moved(given.above(tail_above)), 0),
     )
     ceiling = net_load + moved(given.above(request.risk.epsilon))
-    return Forecast(net_load, errors, ceiling, _warnings(request, rows))
+    return Forecast(net_load, errors, ceiling, warnings + _warnings(request, rows))
 
 
 def _conditioning(
     request: RunRequest, times: Sequence[datetime], given: Distribution, rows: Indices
-) -> tuple[Floats, Floats]:
+) -> tuple[Floats, Floats, list[RunWarning]]:
     """The forecast's shift and the spread's factor, standardised errors being AR(1).
 
     With z the latest error in deviations from its mean, and r the autocorrelation raised to
     the number of lags since, the mean moves by r σ z and the deviation becomes σ √(1 - r²).
     """
     latest, model = request.latest_error, request.forecast_error
+    unchanged = np.zeros(len(rows)), np.ones(len(rows))
     if latest is None or model.autocorrelation is None:
-        return np.zeros(len(rows)), np.ones(len(rows))
+        return *unchanged, []
     at = latest.at or times[0] - (times[1] - times[0])
     row = slots_of([at], model.time_of_day)[0] if model.time_of_day else 0
     std = np.sqrt(given.variance)
     if std[row] == 0:
-        raise InputError(
-            ("latest_error",),
-            "The error model has no spread where this error was observed, so it cannot be "
-            "conditioned on it. Remove latest_error, or give the model a deviation.",
-        )
+        message = "latest_error was not used: the error model has no spread where it was observed."
+        return *unchanged, [RunWarning(code="latest_error_unused", message=message)]
     lag = timedelta(minutes=model.autocorrelation.lag_minutes)
     r = model.autocorrelation.coefficient ** np.array([(time - at) / lag for time in times[:-1]])
-    return r * std[rows] * (latest.error_mw - given.mean[row]) / std[row], np.sqrt(1 - r**2)
+    z = (latest.error_mw - given.mean[row]) / std[row]
+    return r * std[rows] * z, np.sqrt(1 - r**2), []
 
 
 def _warnings(request: RunRequest, rows: Indices) -> list[RunWarning]:
     model, warnings = request.forecast_error, list[RunWarning]()
     if model.samples_mw is not None:
         tail = min(request.risk.tails)
-        needed = int(np.ceil(SAMPLES_IN_TAIL / tail - 1e-9))
+        needed = samples_needed(tail)
         fewest, row = min((len(model.samples_mw[row]), row) for row in rows)
         if fewest < needed:
             warnings.append(

@@ -8,6 +8,7 @@ MAX_SEGMENTS = 200
 MAX_BUSES = 10_000
 MAX_LINES = 20_000
 MAX_SAMPLES = 1_000_000
+MAX_HISTORY = 600_000
 
 # The products that set a run's time and memory.
 MAX_BLOCK_INTERVALS = 1_500_000

@@ -77,6 +77,11 @@ class VersatileParameters(Input):
     c: OneOrSeries[Power] = doc("Location.", "MW")
 
 
+def require_divides_day(field: str, minutes: int) -> None:
+    if 1440 % minutes:
+        raise InputError((field,), "Must divide a day: use 5, 15, 30 or 60, say.")
+
+
 class TimeOfDay(Input):
     """Equal slots of the local day, from midnight."""
 
@@ -89,8 +94,7 @@ class TimeOfDay(Input):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if 1440 % self.slot_minutes:
-            raise InputError(("slot_minutes",), "Must divide a day: use 5, 15, 30 or 60, say.")
+        require_divides_day("slot_minutes", self.slot_minutes)
         return self
 
 
