@@ -12,7 +12,7 @@ from app.pricing.case import Floats, Mask
 from app.pricing.dispatch.schedule import Schedule
 from app.pricing.prepare import Prepared
 from app.pricing.schema.network import Network
-from app.pricing.schema.request import RunRequest
+from app.pricing.schema.request import CurveMethod, RunRequest
 from app.pricing.schema.result import (
     Audit,
     BindingLine,
@@ -47,7 +47,7 @@ class Answer:
     """By unit, interval and segment."""
     ceiling_price: Floats
     by_system: Mask
-    """By unit and interval: whether the curve's method is `system`."""
+    """By unit and interval: whether the curve comes from the system's cost."""
     bounds: Bounds
 
     @cached_property
@@ -66,6 +66,11 @@ class Answer:
     @cached_property
     def surplus(self) -> Floats:
         return self.schedule.surplus * (self.schedule.surplus > self.noise_mw)
+
+    @property
+    def system_method(self) -> CurveMethod:
+        """The name of the curves that `by_system` marks."""
+        return "stochastic" if self.request.curve_method == "stochastic" else "system"
 
     @property
     def added_cost(self) -> float:
@@ -136,7 +141,7 @@ def _unit(answer: Answer, unit: int) -> UnitResult:
     return UnitResult(
         id=given.id,
         bus=given.bus if answer.request.network else None,
-        curve_method="system" if answer.by_system[unit].all() else "price_taker",
+        curve_method=answer.system_method if answer.by_system[unit].all() else "price_taker",
         energy_mwh=given.energy_mwh,
         charge_efficiency=float(units.charge_efficiency[unit]),
         discharge_efficiency=float(units.discharge_efficiency[unit]),
@@ -161,7 +166,7 @@ def _unit_intervals(answer: Answer, unit: int) -> list[UnitInterval]:
         soc_start_mwh=soc[:-1],
         soc_end_mwh=soc[1:],
         opportunity_price=soc_price[1:],
-        curve_method=np.where(answer.by_system[unit], "system", "price_taker").tolist(),
+        curve_method=np.where(answer.by_system[unit], answer.system_method, "price_taker").tolist(),
         segments=_segments(answer, unit),
         theorem1=_rows(
             state=np.select(

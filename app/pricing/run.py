@@ -12,7 +12,7 @@ import numpy as np
 from app.pricing import report
 from app.pricing.bounds import bounds
 from app.pricing.case import Case, Floats, Mask
-from app.pricing.curves import methods
+from app.pricing.curves import methods, stochastic
 from app.pricing.curves.methods import Curves
 from app.pricing.curves.values import rough_prices
 from app.pricing.dispatch.schedule import Schedule
@@ -21,10 +21,16 @@ from app.pricing.failures import PricingError
 from app.pricing.notices import notices
 from app.pricing.prepare import Prepared, prepare
 from app.pricing.schema.request import RunRequest
-from app.pricing.schema.result import Accuracy, Audit, PricingResult
+from app.pricing.schema.result import Accuracy, Audit, PricingResult, RunWarning
 
 P = ParamSpec("P")
 R = TypeVar("R")
+
+_APPROXIMATE = RunWarning(
+    code="curves_approximate",
+    message="Stochastic curves are computed on a grid, and curve_error_bound for them is only what "
+    "the price limits imply. The schedule, its prices and Theorem 1 are the paper's model's.",
+)
 
 
 class _Stopwatch(dict[str, float]):
@@ -57,6 +63,10 @@ def _price(request: RunRequest, watch: _Stopwatch) -> PricingResult:
         if by_recursion
         else _from_dispatches(prepared, request, by_system, watch)
     )
+    warnings = prepared.warnings
+    if request.curve_method == "stochastic":
+        curves = [watch.time("curves", _stochastic, request, prepared)]
+        warnings = [*warnings, _APPROXIMATE]
     schedule = watch.time("dispatch", physical, relaxation)
     theorem = watch.time("bounds", bounds, schedule, request.limits)
     prices: Floats = np.array([[curve.prices for curve in kind] for kind in (curves, ceilings)])
@@ -83,7 +93,7 @@ def _price(request: RunRequest, watch: _Stopwatch) -> PricingResult:
         by_system,
         theorem,
     )
-    return watch.time("report", report.result, answer, prepared.warnings + notices(answer), audit)
+    return watch.time("report", report.result, answer, warnings + notices(answer), audit)
 
 
 _Solved = tuple[Schedule, list[Curves], list[Curves]]
@@ -106,6 +116,14 @@ def _by_recursion(prepared: Prepared, segments: int, watch: _Stopwatch) -> _Solv
             f"The dispatch costs ${relaxation.cost:.2f}, but the curves imply ${most:.2f}.",
         )
     return relaxation, [curves], [ceilings.result()[0]]
+
+
+def _stochastic(request: RunRequest, prepared: Prepared) -> Curves:
+    case = prepared.case
+    shapes = stochastic.error_shapes(request.forecast_error, prepared.times[:-1])
+    net_loads = stochastic.possible_net_loads(case, shapes)
+    prices = stochastic.opportunity_prices(case, net_loads, request.segments)
+    return Curves(prices, stochastic.widest_error(case, prices))
 
 
 def _from_dispatches(

@@ -28,7 +28,7 @@ from app.pricing.schema.network import Network
 from app.pricing.schema.resources import Generator, StorageUnit
 from app.pricing.schema.uncertainty import ForecastError, LatestError, Risk
 
-CurveMethod = Literal["system", "price_taker"]
+CurveMethod = Literal["system", "price_taker", "stochastic"]
 
 
 class Limits(Input):
@@ -85,8 +85,10 @@ class PowerSystem(Input):
     network: Network | None = doc("A DC network. One bus if absent.", default=None)
     curve_method: CurveMethod | None = doc(
         "`system` values stored energy by the system's cost, everything re-optimised. "
-        "`price_taker` values it by the unit's profit at the run's prices. If absent: `system` "
-        "for one unit on one bus without ramp limits, and `price_taker` otherwise.",
+        "`price_taker` values it by the unit's profit at the run's prices. `stochastic` values it "
+        "by the system's expected cost when the unit answers each interval's net load as it "
+        "comes; it is approximate, and for one unit on one bus without ramp limits. If absent: "
+        "`system` for such a system, and `price_taker` otherwise.",
         default=None,
     )
 
@@ -112,6 +114,11 @@ class PowerSystem(Input):
                         (field, index, "bus"),
                         f"'{resource.id}' has {fault}. Name one of network.buses.",
                     )
+        if self.curve_method == "stochastic" and not self.soc_is_only_link:
+            raise InputError(
+                ("curve_method",),
+                "'stochastic' needs one storage unit, one bus and no ramp limits. Choose another.",
+            )
         return self
 
 
@@ -146,13 +153,13 @@ class RunRequest(PowerSystem, Horizon):
 
     @property
     def system_curve_choice(self) -> tuple[list[int], list[int]]:
-        """The units, and their intervals, whose curves use the `system` method."""
+        """The units, and their intervals, whose curves come from the system's cost."""
         units, intervals = list(range(len(self.storage))), list(range(len(self.net_load_mw)))
         if self.system_curves is not None:
             chosen = set(self.system_curves.storage_ids or (unit.id for unit in self.storage))
             units = [index for index in units if self.storage[index].id in chosen]
             return units, sorted(set(self.system_curves.intervals or intervals))
-        if self.curve_method == "system" or (self.curve_method is None and self.soc_is_only_link):
+        if self.curve_method != "price_taker" and (self.curve_method or self.soc_is_only_link):
             return units, intervals
         return [], []
 
@@ -194,9 +201,10 @@ class RunRequest(PowerSystem, Horizon):
     def _check_system_curves(self) -> None:
         if self.system_curves is None:
             return
-        if self.curve_method == "system":
+        if self.curve_method in ("system", "stochastic"):
             raise InputError(
-                ("system_curves",), "curve_method 'system' already covers all. Remove one of them."
+                ("system_curves",),
+                f"curve_method '{self.curve_method}' already covers all. Remove one of them.",
             )
         known = {unit.id for unit in self.storage}
         for index, name in enumerate(self.system_curves.storage_ids or ()):

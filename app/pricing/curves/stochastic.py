@@ -1,0 +1,207 @@
+"""The stochastic programme on system cost, for one unit on one bus.
+
+The paper's model schedules the unit before the error is known. Here it answers each interval's
+net load once that has come, as it does in a real-time market, and holds no reserve:
+
+    V_t(e) = E min over p, b of  h [C(D + d - p + b) + M p] + V_{t+1}(e - h p / ηd + h b ηc)
+
+C is the merit order's cost, and the errors d of different intervals are taken as independent.
+V is held on a grid of SoCs and d on a grid of quantiles, so the prices are approximate.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from app.pricing.case import Case, Floats
+from app.pricing.distributions import TAIL_FACTORS, distribution
+from app.pricing.expectation import expected_cost
+from app.pricing.forecast import slots_of
+from app.pricing.schema.uncertainty import ForecastError
+
+# Standard normal scores. Rare errors are priced at the cap, so the grid reaches far into the tails.
+SCORES = np.linspace(-4, 4, 33)
+WEIGHTS = np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum()
+
+_LEAST_STEPS, _MOST_STEPS = 200, 2000
+_STEPS_PER_MOVE = 8
+_PIECES_PER_MOVE = 48
+_PIECES_PER_CURVED_BLOCK = 256
+# $/MWh. A marginal cost that rises by less than this over a block is level.
+_LEVEL = 1e-6
+
+
+@dataclass(frozen=True)
+class MeritOrder:
+    """The generators' marginal cost against their total output, from the price floor to the cap.
+
+    It is straight between corners. Output beyond the ends is surplus or shortage.
+    """
+
+    price: Floats
+    mw: Floats
+    cost: Floats
+    """In $/h, constants included."""
+
+    @classmethod
+    def of(cls, case: Case, interval: int) -> Self:
+        blocks, limits = case.blocks, [case.price_floor, case.price_cap]
+        low, high = blocks.min_mw[interval], blocks.max_mw[interval]
+        pieces = np.where(blocks.coefficients[:, 3:].any(axis=1), _PIECES_PER_CURVED_BLOCK, 1)
+        block = np.repeat(np.arange(len(low)), pieces)
+        width = ((high - low) / pieces)[block]
+        start = low[block] + width * (np.arange(len(block)) - (pieces.cumsum() - pieces)[block])
+        first, last = (
+            expected_cost(blocks.coefficients[block].T, mw, 0, 0, 0, 0).by_x
+            for mw in (start, start + width)
+        )
+        level = last - first < _LEVEL
+        prices, at = np.unique(np.concatenate([first, last, limits]), return_inverse=True)
+        begins, ends = at[: len(block)], at[len(block) : -2]
+
+        # A level piece comes in all at once, and another at a steady rate in MW per $/MWh.
+        rate = np.where(level, 0, width / np.maximum(last - first, _LEVEL))
+        rates = np.bincount(begins, rate, len(prices)) - np.bincount(ends, rate, len(prices))
+        between = np.maximum(rates.cumsum()[:-1], 0) * np.diff(prices)
+        added = np.column_stack(
+            [np.r_[0, between], np.bincount(begins, width * level, len(prices))]
+        )
+        price, mw = np.repeat(prices, 2), low.sum() + added.cumsum()
+        least = expected_cost(blocks.coefficients.T, low, 0, 0, 0, 0).value.sum()
+        cost = np.r_[0, np.diff(mw) * (price[1:] + price[:-1]) / 2].cumsum()
+        kept = (limits[0] <= price) & (price <= limits[1])
+        return cls(price[kept], mw[kept], cost[kept] + least + case.fixed_cost[interval])
+
+    def price_at(self, mw: Floats) -> Floats:
+        return np.interp(mw, self.mw, self.price)
+
+    def most_at(self, price: Floats) -> Floats:
+        """The most that the generators would supply at this price."""
+        return np.interp(np.nextafter(price, np.inf), self.price, self.mw)
+
+    def least_at(self, price: Floats) -> Floats:
+        return np.interp(np.nextafter(price, -np.inf), self.price, self.mw)
+
+    def cost_at(self, mw: Floats) -> Floats:
+        """In $/h, shortage and surplus included."""
+        corner = np.maximum(np.searchsorted(self.mw, mw, "right") - 1, 0)
+        mean_price = (self.price[corner] + self.price_at(mw)) / 2
+        return self.cost[corner] + (mw - self.mw[corner]) * mean_price
+
+
+def merit_orders(case: Case) -> list[MeritOrder]:
+    """One for each interval, shared for as long as the generators stay the same."""
+    low, high = case.blocks.min_mw, case.blocks.max_mw
+    changed = (low[1:] != low[:-1]).any(axis=1) | (high[1:] != high[:-1]).any(axis=1)
+    orders = [MeritOrder.of(case, 0)]
+    for interval, new in enumerate(changed | (np.diff(case.fixed_cost) != 0), start=1):
+        orders.append(MeritOrder.of(case, interval) if new else orders[-1])
+    return orders
+
+
+def error_shapes(model: ForecastError, starts: Sequence[datetime]) -> Floats:
+    """By interval, the error at each of `SCORES`, in deviations from its mean.
+
+    A robust model bounds quantiles and names no distribution, so it is taken as Gaussian.
+    """
+    if model.model in TAIL_FACTORS:
+        return np.tile(SCORES, (len(starts), 1))
+    by_day = model.time_of_day
+    given = distribution(model, by_day.slots if by_day else len(starts))
+    quantiles = np.column_stack([given.below(level) for level in special.ndtr(SCORES)])
+    centred = quantiles - (quantiles @ WEIGHTS)[:, None]
+    shapes = centred / np.maximum(np.sqrt(given.variance), 1e-12)[:, None]
+    return shapes[slots_of(starts, by_day)] if by_day else shapes
+
+
+def possible_net_loads(case: Case, shapes: Floats) -> Floats:
+    """By interval, the net load at each of `SCORES`."""
+    errors = case.errors
+    return (case.net_load + errors.mean)[:, None] + np.sqrt(errors.variance)[:, None] * shapes
+
+
+def opportunity_prices(
+    case: Case,
+    net_loads: Floats,
+    segments: int,
+    weights: Floats = WEIGHTS,
+    orders: Sequence[MeritOrder] = (),
+) -> Floats:
+    """By interval and segment. `net_loads` has a column for each of `weights`.
+
+    A caller that has the case's merit orders can pass them, which changes only the time taken.
+    """
+    orders = orders or merit_orders(case)
+
+    def saving(interval: int, output: Floats) -> tuple[Floats, Floats]:
+        cost = orders[interval].cost_at(net_loads[interval][:, None] - output)
+        return -np.diff(cost) / np.maximum(np.diff(output), 1e-12), np.ones((len(weights), 1))
+
+    return recurse_on_grid(case, saving, segments, weights)
+
+
+def widest_error(case: Case, prices: Floats) -> float:
+    """All that is proven of these prices: the exact ones lie between what the limits allow."""
+    units = case.units
+    limits = np.array([case.price_floor, case.price_cap])
+    possible = np.r_[
+        limits / units.charge_efficiency,
+        (limits - units.marginal_cost) * units.discharge_efficiency,
+        units.terminal_value,
+        0,
+    ]
+    return float(max(possible.max() - prices.min(), prices.max() - possible.min()))
+
+
+def recurse_on_grid(
+    case: Case,
+    worth: Callable[[int, Floats], tuple[Floats, Floats]],
+    segments: int,
+    weights: Floats = WEIGHTS,
+) -> Floats:
+    """Opportunity prices by interval and segment, for a unit that acts once it knows the outcome.
+
+    `worth(t, output)` gives, by outcome, the $/MWh earned between each two of the rising outputs,
+    and whether the unit may discharge. The best use of each MWh held, now or later, is then found
+    by sorting. That relaxes (1g), as the other curves do.
+    """
+    units = case.units
+    eta_c, eta_d = units.charge_efficiency[0], units.discharge_efficiency[0]
+    span = units.max_soc[0] - units.min_soc[0]
+    most_in = np.minimum(case.hours * units.max_charge_mw[:, 0] * eta_c, span)
+    most_out = np.minimum(case.hours * units.max_discharge_mw[:, 0] / eta_d, span)
+    wanted = _STEPS_PER_MOVE * span / max(most_in.max(), most_out.max(), 1e-12)
+    steps = segments * math.ceil(min(max(wanted, _LEAST_STEPS), _MOST_STEPS) / segments)
+    grid, step = np.linspace(0, span, steps + 1, retstep=True)
+
+    values = -np.diff(units.terminal_cost(units.min_soc[0] + grid, 0)) / step
+    found = np.empty((len(case.hours), segments))
+    pieces = _PIECES_PER_MOVE
+    side = np.linspace(0, 1, pieces + 1)
+    uses, widths = np.empty((2, len(weights), steps + 2 * pieces))
+    for t in range(len(case.hours) - 1, -1, -1):
+        found[t] = values.reshape(segments, -1).mean(axis=1)
+        if t == 0:
+            break
+        energy = np.concatenate([most_in[t] / eta_c * (side - 1), most_out[t] * eta_d * side[1:]])
+        price, may_discharge = worth(t, energy / case.hours[t])
+        uses[:, :pieces], widths[:, :pieces] = price[:, :pieces] / eta_c, most_in[t] / pieces
+        uses[:, pieces:-steps] = (price[:, pieces:] - units.marginal_cost[0]) * eta_d
+        widths[:, pieces:-steps] = may_discharge * most_out[t] / pieces
+        uses[:, -steps:], widths[:, -steps:] = values, step
+        values = np.diff(weights @ _best_use(uses, widths, grid + most_in[t])) / step
+    return np.minimum.accumulate(found, axis=1)
+
+
+def _best_use(uses: Floats, widths: Floats, amounts: Floats) -> Floats:
+    """By outcome, the $ that each amount of energy brings when the dearest uses come first."""
+    order = np.arange(len(uses))[:, None], np.argsort(-uses, axis=1, kind="stable")
+    used, earned = np.zeros((2, len(uses), uses.shape[1] + 1))
+    np.cumsum(widths[order], axis=1, out=used[:, 1:])
+    np.cumsum((widths * uses)[order], axis=1, out=earned[:, 1:])
+    return np.array([np.interp(amounts, x, y) for x, y in zip(used, earned, strict=True)])
