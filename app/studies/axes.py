@@ -1,0 +1,170 @@
+"""The axes of a sweep, and what each does to a run."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from app.pricing.failures import InputError
+from app.pricing.schema.fields import (
+    Flag,
+    Fraction,
+    Input,
+    Number,
+    OneOrSeries,
+    Rating,
+    Series,
+    doc,
+    require_length,
+)
+from app.pricing.schema.request import RunRequest
+from app.pricing.schema.uncertainty import ErrorModelName, Probability
+from app.studies.limits import MAX_AXIS_VALUES
+
+_T = TypeVar("_T")
+Values = Annotated[list[_T], Field(min_length=1, max_length=MAX_AXIS_VALUES)]
+Factor = Annotated[Number, Field(ge=0, le=100)]
+Duration = Annotated[Number, Field(gt=0, le=10_000)]
+Run = dict[str, Any]
+
+
+class Axes(Input):
+    """Each list is one axis. Those of storage apply to every unit."""
+
+    epsilon: Values[Probability] | None = doc("`risk.epsilon`.", "fraction", default=None)
+    error_model: Values[ErrorModelName] | None = doc(
+        "`empirical` and `versatile` need a run with `samples_mw`, which serves the others too.",
+        default=None,
+    )
+    error_scale: Values[Factor] | None = doc("`forecast_error.scale`.", "none", default=None)
+    initial_soc: Values[Fraction] | None = doc("SoC at the start.", "fraction", default=None)
+    storage_size: Values[Factor] | None = doc(
+        "Factor on power and energy; 0 takes storage out of service.", "none", default=None
+    )
+    duration_hours: Values[Duration] | None = doc(
+        "Sets energy to this many hours of `power_mw`.", "hours", default=None
+    )
+    renewable_share: Values[Factor] | None = doc(
+        "Renewable capacity over `renewables.peak_load_mw`.", "fraction", default=None
+    )
+    cost_curve: Values[Literal["as_given", "linear", "fitted_quadratic"]] | None = doc(
+        "`linear` drops every term above the first degree. `fitted_quadratic` replaces the fleet "
+        "by one generator whose quadratic is fitted to the fleet's total cost.",
+        default=None,
+    )
+    provides_reserve: Values[Flag] | None = doc("Whether storage gives reserve.", default=None)
+
+    @property
+    def given(self) -> dict[str, list[Any]]:
+        return {name: values for name, values in self if values is not None}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.given:
+            raise InputError((), f"Give at least one of {', '.join(type(self).model_fields)}.")
+        for name, values in self.given.items():
+            if len(set(values)) < len(values):
+                raise InputError((name,), "Has a value twice. Keep one.")
+        return self
+
+
+class Renewables(Input):
+    """The renewables inside the run's net load, so that their share can be changed."""
+
+    share: Factor = doc("The share that the run's net load already has.", "fraction")
+    peak_load_mw: Rating = doc("The load of which capacity is a share.", "MW")
+    output: Series[Fraction] = doc("Forecast output over capacity, per interval.", "fraction")
+    error_std: OneOrSeries[Fraction] = doc(
+        "Deviation of that forecast, taken as unbiased and independent of the load's error. "
+        "Give 0 to leave the error as it is.",
+        "fraction",
+    )
+
+
+def vary(base: RunRequest, point: Mapping[str, Any], renewables: Renewables | None) -> RunRequest:
+    """The run at one point. `fitted_quadratic` is checked here, and fitted where it is priced."""
+    run = base.model_dump(exclude_none=True, exclude={"generators", "network", "curve_intervals"})
+    run |= {"generators": base.generators, "network": base.network, "publish": False}
+    if "epsilon" in point:
+        if base.risk.allocation == "custom":
+            fix = "A sweep of epsilon needs 'bonferroni' or 'per_side'. Use one."
+            raise InputError(("run", "risk", "allocation"), fix)
+        run["risk"]["epsilon"] = point["epsilon"]
+    if renewables and "renewable_share" in point:
+        _change_renewables(run, renewables, point["renewable_share"])
+    if "error_model" in point:
+        _change_model(run["forecast_error"], point["error_model"])
+    if "error_scale" in point:
+        run["forecast_error"]["scale"] = point["error_scale"]
+    for unit in run["storage"]:
+        _change_unit(unit, point)
+    if point.get("cost_curve") == "linear":
+        run["generators"] = [_linear(g.model_dump(exclude_none=True)) for g in base.generators]
+    if point.get("cost_curve") == "fitted_quadratic" and (
+        base.network
+        or any(
+            g.ramp_mw_per_hour is not None or g.available_mw is not None for g in base.generators
+        )
+    ):
+        fix = "'fitted_quadratic' needs one bus, and no ramp limits or derates. Remove it."
+        raise InputError(("axes", "cost_curve"), fix)
+    return RunRequest.model_validate(run)
+
+
+def _change_unit(unit: Run, point: Mapping[str, Any]) -> None:
+    unit |= {name: point[name] for name in ("initial_soc", "provides_reserve") if name in point}
+    if "duration_hours" in point:
+        unit["energy_mwh"] = unit["power_mw"] * point["duration_hours"]
+    if (size := point.get("storage_size")) == 0:
+        unit["available_mw"] = 0
+    elif size is not None:
+        for name in unit.keys() & {"power_mw", "charge_power_mw", "energy_mwh", "available_mw"}:
+            unit[name] = (size * np.array(unit[name])).tolist()
+
+
+def _change_model(error: Run, model: str) -> None:
+    by_samples = model in ("empirical", "versatile")
+    if model != error["model"] and "samples_mw" not in error:
+        if by_samples or "parameters" in error:
+            fix = f"The model '{model}' needs run.forecast_error.samples_mw. Give the run samples."
+            raise InputError(("axes", "error_model"), fix)
+    elif not by_samples and "samples_mw" in error:
+        samples = error.pop("samples_mw")
+        error["mean_mw"] = [float(np.mean(row)) for row in samples]
+        error["std_mw"] = [float(np.std(row, ddof=1)) for row in samples]
+    error["model"] = model
+
+
+def _change_renewables(run: Run, renewables: Renewables, share: float) -> None:
+    count, error = len(run["net_load_mw"]), run["forecast_error"]
+    for name in ("output", "error_std"):
+        require_length(("renewables", name), getattr(renewables, name), count)
+    added_mw = (share - renewables.share) * renewables.peak_load_mw
+    run["net_load_mw"] = (run["net_load_mw"] - added_mw * np.array(renewables.output)).tolist()
+    full_std = np.broadcast_to(renewables.error_std, count) * renewables.peak_load_mw
+    if not full_std.any():
+        return
+    where = ("renewables", "error_std")
+    if "time_of_day" in error or "parameters" in error:
+        raise InputError(where, "Needs std_mw or samples_mw by interval in the run. Or give 0.")
+    samples = [np.array(row) for row in error.get("samples_mw", ())]
+    std = np.array([row.std(ddof=1) for row in samples] if samples else error["std_mw"])
+    of_load = std**2 - (renewables.share * full_std) ** 2
+    if (of_load < -1e-9 * std**2).any() or (samples and not std.all()):
+        raise InputError(where, "Makes renewables' error larger than the run's whole. Lower it.")
+    new = np.sqrt(np.maximum(of_load, 0) + (share * full_std) ** 2)
+    if samples:
+        pairs = zip(samples, new / std, strict=True)
+        error["samples_mw"] = [(row.mean() + k * (row - row.mean())).tolist() for row, k in pairs]
+    else:
+        error["std_mw"] = new.tolist()
+
+
+def _linear(generator: Run) -> Run:
+    cost = generator["cost"]
+    if "coefficients" in cost:
+        cost["coefficients"] = cost["coefficients"][:2]
+    for piece in cost.get("pieces", ()):
+        piece["quadratic"] = 0
+    return generator

@@ -1,0 +1,65 @@
+"""How well ceilings cover the bids of hindsight, and the ε that reaches a coverage asked for."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from app.pricing.case import Case, Floats
+from app.studies.requests import EPSILON_LADDER
+
+# $/MWh. Two curves that are equal in truth differ by less than this as computed.
+TIE = 0.01
+CASES, COVERED, HEADROOM = range(3)
+# A shortfall in coverage is to be made up over this many days.
+_CATCH_UP_DAYS = 14
+_STANDARD_ERRORS = 1.645
+
+
+def tally(ceiling: Floats | float, hindsight: Floats) -> Floats:
+    """Cases, those covered and total headroom, in all segments of all intervals but the last."""
+    room = (ceiling - hindsight)[:-1]
+    return np.array([room.size, np.count_nonzero(room >= -TIE), room.sum()])
+
+
+def caiso_style(case: Case, day_ahead_price: Floats) -> float:
+    """For an N-hour unit, with the day's prices ranked by the hour:
+
+    1.1 × max(mean of the N lowest / round-trip efficiency + M, the Nth highest)
+    """
+    units, ranked = case.units, np.sort(day_ahead_price)
+    power = max(units.max_discharge_mw.max(), 1e-9)
+    duration = (units.max_soc[0] - units.min_soc[0]) / power / case.hours[0]
+    count = min(max(round(duration), 1), len(ranked))
+    round_trip = units.charge_efficiency[0] * units.discharge_efficiency[0]
+    cost = ranked[:count].mean() / round_trip + units.marginal_cost[0]
+    return float(1.1 * max(cost, ranked[-count]))
+
+
+def calibrate(tallies: Floats, target: float) -> list[int]:
+    """The rung of `EPSILON_LADDER` for each day and then for the next, each from earlier days.
+
+    `tallies` is by day and rung. A day takes the largest ε whose coverage so far is above the
+    target with 95% confidence, the target being raised while the days chosen are short of it.
+    """
+    daily = tallies[..., COVERED] / tallies[..., CASES]
+    rungs: list[int] = []
+    behind = 0.0
+    for day in range(len(daily) + 1):
+        rungs.append(_rung(daily[:day], target + max(behind, 0) / _CATCH_UP_DAYS))
+        if day < len(daily):
+            behind += target - daily[day, rungs[-1]]
+    return rungs
+
+
+def _rung(earlier: Floats, level: float) -> int:
+    loosest = len(EPSILON_LADDER) - 1
+    if len(earlier) < 2:
+        return loosest
+    margin = _STANDARD_ERRORS * earlier.std(axis=0, ddof=1) / np.sqrt(len(earlier))
+    enough = np.flatnonzero(earlier.mean(axis=0) - margin >= level)
+    return int(enough[0]) if len(enough) else loosest
+
+
+def rates(tallies: Sequence[Floats] | Floats) -> dict[str, float]:
+    total = np.sum(tallies, axis=0)
+    return {"coverage": total[COVERED] / total[CASES], "headroom": total[HEADROOM] / total[CASES]}

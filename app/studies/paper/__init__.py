@@ -1,0 +1,1 @@
+"""The case study of Qi, Zheng and Xu, repeated from the authors' data."""

@@ -1,0 +1,43 @@
+"""The profit-maximising price taker of the paper's Appendix D."""
+
+import numpy as np
+
+from app.market.clearing import clear, soc_after
+from app.pricing.bids import bids
+from app.pricing.case import Case, Floats
+from app.pricing.curves.stochastic import SCORES, MeritOrder, recurse_on_grid
+
+# A unit that schedules itself is not held to the market's number of segments.
+PLAN_SEGMENTS = 100
+_UNLIMITED_MW = np.array([-1e12, 1e12])
+
+
+def opportunity_prices(case: Case, price: Floats, deviation: Floats, segments: int) -> Floats:
+    """The dynamic programme (19), each interval's price being Gaussian within the price limits.
+
+    V_{t-1}(e) = E max λ (p - b) - M p + V_t(e - p / ηd + b ηc),   p = 0 where λ < 0
+    """
+    possible = price[:, None] + deviation[:, None] * SCORES
+    possible = np.clip(possible, case.price_floor, case.price_cap)[..., None]
+
+    def revenue(interval: int, output: Floats) -> tuple[Floats, Floats]:
+        return possible[interval].repeat(len(output) - 1, axis=1), possible[interval] >= 0
+
+    return recurse_on_grid(case, revenue, segments)
+
+
+def price_taker_bids(case: Case, values: Floats) -> tuple[Floats, Floats]:
+    """Equation (20), with no discharge offered below 0 (19e)."""
+    discharge, charge = bids(case, 0, values)
+    return np.maximum(discharge, min(0, case.price_cap)), charge
+
+
+def self_schedule(case: Case, values: Floats, price: Floats) -> Floats:
+    """The unit's output by interval, if it trusts these prices and believes it cannot move them."""
+    discharge, charge = price_taker_bids(case, values)
+    soc, output = case.units.initial_soc, np.zeros(len(price))
+    for t, expected in enumerate(price):
+        market = MeritOrder(np.full(2, expected), _UNLIMITED_MW, expected * _UNLIMITED_MW)
+        cleared = clear(market, case, t, np.zeros(1), soc, (discharge[t], charge[t]))
+        output[t], soc = cleared.output_mw[0], soc_after(case, t, soc, cleared.output_mw)
+    return output

@@ -1,0 +1,324 @@
+"""What a user sends to start a study. Nothing here imports a solver."""
+
+from functools import cached_property
+from itertools import product
+from math import prod
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import Field, ValidationError, model_validator
+
+from app.pricing.failures import InputError
+from app.pricing.schema import sizes
+from app.pricing.schema.fields import (
+    Count,
+    Flag,
+    Id,
+    Input,
+    Number,
+    Power,
+    Series,
+    doc,
+    require_length,
+)
+from app.pricing.schema.history import ErrorHistory
+from app.pricing.schema.issues import describe
+from app.pricing.schema.request import Limits, RunRequest
+from app.pricing.schema.resources import Generator, StorageUnit
+from app.studies import limits
+from app.studies.axes import Axes, Renewables, vary
+from app.studies.days import Day, local_days, start_of
+from app.studies.example import synthetic_history, synthetic_system
+from app.studies.limits import require_at_most
+
+Policy = Literal[
+    "default_bids",
+    "default_bids_repriced",
+    "stochastic",
+    "stochastic_repriced",
+    "price_taker",
+    "price_taker_capped",
+    "self_scheduled",
+]
+POLICIES: tuple[Policy, ...] = get_args(Policy)
+Kind = Literal["backtest", "sweep", "clearing"]
+Seed = Annotated[Count, Field(ge=0, le=2**32 - 1)]
+
+SAMPLES_PER_PART = 100
+# The values of ε among which calibration chooses, from the tightest ceilings to the loosest.
+EPSILON_LADDER = (0.2, 0.1, 0.05, 0.025, 0.01, 0.005, 0.001, 0.00001)
+
+
+class _Study(Input):
+    name: Id | None = doc("A title for lists and for the report.", default=None)
+
+
+def _work(generators: list[Generator], units: int) -> int:
+    return sum(len(generator.blocks) for generator in generators) + limits.BLOCKS_PER_UNIT * units
+
+
+class StudySystem(Input):
+    """One storage unit and the generators on one bus, the same on every day."""
+
+    generators: list[Generator] = doc(
+        "The committed generators, with no ramp limits.",
+        min_length=1,
+        max_length=sizes.MAX_GENERATORS,
+    )
+    storage: list[StorageUnit] = doc(
+        "The one unit. Its `terminal` values energy at the end of each day.",
+        min_length=1,
+        max_length=1,
+    )
+    segments: Count = doc(
+        "Equal SoC segments in each bid.", "count", default=10, ge=1, le=sizes.MAX_SEGMENTS
+    )
+    limits: Limits = doc("The market's price limits.", default=Limits())
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for field in ("generators", "storage"):
+            for index, resource in enumerate(getattr(self, field)):
+                if isinstance(resource.available_mw, list):
+                    fix = "A back-test's system is the same on every day. Give one number."
+                    raise InputError((field, index, "available_mw"), fix)
+                if getattr(resource, "ramp_mw_per_hour", None) is not None:
+                    fix = "A back-test clears each interval alone, with no ramp limits. Remove it."
+                    raise InputError((field, index, "ramp_mw_per_hour"), fix)
+        return self
+
+
+class Backtest(_Study):
+    """Replay a history of forecasts and actuals under each way of running the unit."""
+
+    kind: Literal["backtest"] = doc("The kind of study.")
+    system: StudySystem | None = doc("Required with `history`.", default=None)
+    history: ErrorHistory | None = doc(
+        "As for POST /v1/error-models. Its `model` and `risk` are those that the days are priced "
+        "with. A day that lacks a value is not played.",
+        default=None,
+    )
+    synthetic_days: Count | None = doc(
+        "In place of `history`, make up one of this length. Without `system`, the example's is "
+        "used.",
+        "days",
+        default=None,
+        ge=3,
+        le=limits.MAX_DAYS,
+    )
+    mode: Literal["in_sample", "strict"] = doc(
+        "`in_sample` fits errors to the whole history and starts each day at `initial_soc`, "
+        "which flatters every policy. `strict` fits to earlier days only and carries SoC over.",
+        default="in_sample",
+    )
+    training_days: Count | None = doc(
+        "Required in `strict` mode: the first days, which are fitted to and not played.",
+        "days",
+        default=None,
+        ge=2,
+        le=limits.MAX_DAYS,
+    )
+    day_step: Count = doc(
+        "Play every nth day. Only for `in_sample` mode.",
+        "days",
+        default=1,
+        ge=1,
+        le=limits.MAX_DAYS,
+    )
+    center: Flag = doc("Add the error's mean to the forecast, as in a run.", default=False)
+    policies: list[Policy] = doc(
+        "What to compare with no storage and with perfect foresight. `_repriced` ones are priced "
+        "again each interval given the error before it, and take most of the time. "
+        "`price_taker_capped` is held under the ceilings.",
+        default=list(POLICIES),
+        max_length=len(POLICIES),
+    )
+    target_coverage: Number | None = doc(
+        "In `strict` mode, also choose each day's ε from earlier days, aiming at this coverage.",
+        "fraction",
+        default=None,
+        ge=0.5,
+        lt=1,
+    )
+    seed: Seed = doc("Of the Monte Carlo draws behind the price taker.", "none", default=0)
+
+    @cached_property
+    def past(self) -> ErrorHistory:
+        return self.history or ErrorHistory(**synthetic_history(self.synthetic_days or 0))
+
+    @cached_property
+    def plant(self) -> StudySystem:
+        return self.system or StudySystem(**synthetic_system())
+
+    @cached_property
+    def candidate_days(self) -> list[Day]:
+        return local_days(self.past)[self.training_days :: self.day_step]
+
+    @cached_property
+    def days(self) -> list[Day]:
+        return [day for day in self.candidate_days if day.complete]
+
+    @property
+    def parts(self) -> int:
+        return len(self.days)
+
+    def run_of(self, day: Day, forecast_error: Any) -> RunRequest:
+        """The run that prices a day. It holds none of the day's actuals."""
+        past = self.past
+        return RunRequest.model_validate(
+            dict(self.plant)
+            | {
+                "start": start_of(past, day.first),
+                "interval_minutes": past.interval_minutes,
+                "net_load_mw": past.forecast_mw[day.first : day.end],
+                "forecast_error": forecast_error,
+                "risk": past.risk,
+            }
+        )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.history is None) == (self.synthetic_days is None):
+            raise InputError(("history",), "Give either history or synthetic_days.")
+        if self.history is not None and self.system is None:
+            raise InputError(("system",), "Is required with history. Add it.")
+        if "held_out_share" in self.past.model_fields_set:
+            fix = "A back-test holds days out with mode 'strict' and training_days. Remove it."
+            raise InputError(("history", "held_out_share"), fix)
+        self._check_mode()
+        self._check_size()
+        try:
+            self.run_of(self.days[0], {"model": "gaussian", "std_mw": 0})
+        except ValidationError as error:
+            field, message = describe(error.errors())[0]
+            raise InputError(("system", field), message) from None
+        return self
+
+    def _check_mode(self) -> None:
+        if self.mode == "in_sample":
+            for name in ("training_days", "target_coverage"):
+                if getattr(self, name) is not None:
+                    raise InputError((name,), "Needs mode 'strict'. Set that, or remove this.")
+        elif self.training_days is None:
+            raise InputError(("training_days",), "Is required in 'strict' mode. Add it: 28, say.")
+        elif self.day_step != 1:
+            raise InputError(("day_step",), "'strict' mode plays every day in turn. Remove it.")
+        if self.target_coverage is not None and self.past.risk.allocation == "custom":
+            fix = "Calibration changes epsilon. Use 'bonferroni' or 'per_side'."
+            raise InputError(("history", "risk", "allocation"), fix)
+
+    def _check_size(self) -> None:
+        past, fix = self.past, "Send fewer days or longer intervals, or raise day_step."
+        if not 1440 / limits.MAX_DAY_INTERVALS <= past.interval_minutes <= 720:
+            raise InputError(("history", "interval_minutes"), "Use from 5 to 720 minutes.")
+        count, most = len(past.actual_mw), limits.MAX_HISTORY_INTERVALS
+        require_at_most(("history",), "The number of intervals", count, most, "Send fewer.")
+        if not self.days:
+            raise InputError(
+                ("training_days",) if self.training_days else ("history",),
+                f"No whole day in {past.timezone} is left to play. Send more days with no gaps.",
+            )
+        lengths = [day.end - day.first for day in self.days]
+        repriced = sum(policy.endswith("_repriced") for policy in set(self.policies))
+        horizons = 6 + 2 * len(EPSILON_LADDER) * (self.target_coverage is not None)
+        priced = sum(n * (horizons + repriced * n // 2) for n in lengths)
+        played, segments = sum(lengths), self.plant.segments
+        for what, size, limit in (
+            ("The number of days played", len(lengths), limits.MAX_DAYS),
+            ("The number of intervals played", played, limits.MAX_PLAYED_INTERVALS),
+            ("Intervals played × segments", played * segments, limits.MAX_PLAYED_SEGMENTS),
+            (
+                "Blocks × intervals priced",
+                priced * _work(self.plant.generators, 1),
+                limits.MAX_WORK,
+            ),
+        ):
+            require_at_most(("history",), what, size, limit, fix)
+
+
+class Sweep(_Study):
+    """Price one run at every combination of the values given."""
+
+    kind: Literal["sweep"] = doc("The kind of study.")
+    run: RunRequest = doc("The run to vary. A study publishes nothing.")
+    axes: Axes = doc("What to vary.")
+    renewables: Renewables | None = doc("Required with `axes.renewable_share`.", default=None)
+
+    @cached_property
+    def points(self) -> list[dict[str, Any]]:
+        given = self.axes.given
+        return [dict(zip(given, point, strict=True)) for point in product(*given.values())]
+
+    @property
+    def parts(self) -> int:
+        return prod(map(len, self.axes.given.values()))
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        run, fix = self.run, "Give fewer values."
+        if (self.renewables is None) != (self.axes.renewable_share is None):
+            raise InputError(("renewables",), "Give it and axes.renewable_share, or neither.")
+        require_at_most(("axes",), "The number of points", self.parts, limits.MAX_SWEEP_POINTS, fix)
+        resolves = 0 if run.soc_is_only_link else prod(map(len, run.system_curve_choice))
+        priced = 2 * self.parts * len(run.net_load_mw) * (1 + resolves * (run.segments + 1))
+        work = priced * _work(run.generators, len(run.storage))
+        require_at_most(("axes",), "Blocks × intervals priced", work, limits.MAX_WORK, fix)
+        for axis, values in self.axes.given.items():
+            for index, value in enumerate(values):
+                try:
+                    vary(run, {axis: value}, self.renewables)
+                except ValidationError as error:
+                    field, message = describe(error.errors())[0]
+                    raise InputError(("axes", axis, index), f"{field}: {message}") from None
+        return self
+
+
+class Clearing(_Study):
+    """Clear one horizon interval by interval, against Monte Carlo or recorded net load."""
+
+    kind: Literal["clearing"] = doc("The kind of study.")
+    run: RunRequest = doc("One unit on one bus, with no ramp limits. A study publishes nothing.")
+    samples: Count | None = doc(
+        "Net loads to draw from the run's error model.",
+        "count",
+        default=None,
+        ge=1,
+        le=limits.MAX_SAMPLES,
+    )
+    actual_mw: Series[Power] | None = doc(
+        "In place of `samples`, the net load that came in each interval.", "MW", default=None
+    )
+    seed: Seed = doc("Of the Monte Carlo draws.", "none", default=0)
+
+    @property
+    def parts(self) -> int:
+        return -(-(self.samples or 1) // SAMPLES_PER_PART)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        run, count = self.run, len(self.run.net_load_mw)
+        if (self.samples is None) == (self.actual_mw is None):
+            raise InputError(("samples",), "Give either samples or actual_mw.")
+        require_length(("actual_mw",), self.actual_mw, count, "interval of run.net_load_mw")
+        if not run.soc_is_only_link:
+            fix = "Clearing takes one storage unit, one bus and no ramp limits. Remove the rest."
+            raise InputError(("run",), fix)
+        for name in ("curve_method", "system_curves"):
+            if getattr(run, name) is not None:
+                raise InputError(("run", name), "Clearing compares the methods. Remove it.")
+        fix = "Send fewer intervals or samples."
+        require_at_most(("run",), "The number of intervals", count, limits.MAX_DAY_INTERVALS, fix)
+        size, most = count * (self.samples or 1), limits.MAX_SAMPLE_INTERVALS
+        require_at_most(("samples",), "Samples × intervals", size, most, fix)
+        return self
+
+
+StudyRequest = Backtest | Sweep | Clearing
+KINDS: dict[str, type[StudyRequest]] = {"backtest": Backtest, "sweep": Sweep, "clearing": Clearing}
+
+
+def model_of(body: object) -> type[StudyRequest]:
+    """The model that validates a body. A union would put its own names in an error's path."""
+    kind = body.get("kind") if isinstance(body, dict) else None
+    if not isinstance(kind, str) or kind not in KINDS:
+        raise InputError(("kind",), f"Send an object whose kind is one of {', '.join(KINDS)}.")
+    return KINDS[kind]

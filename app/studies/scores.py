@@ -1,0 +1,85 @@
+"""Tables that compare the ways of running the unit."""
+
+from collections.abc import Mapping
+
+from app.market.clearing import Accounts
+from app.pricing.case import Floats
+from app.pricing.schema.result import RunWarning
+from app.studies.results import Row, StudyTable, chart, table
+
+LABELS = {
+    "no_storage": "No storage",
+    "perfect_foresight": "Perfect foresight",
+    "default_bids": "Default bids, priced once",
+    "default_bids_repriced": "Default bids, re-priced",
+    "stochastic": "Stochastic curves, priced once",
+    "stochastic_repriced": "Stochastic curves, re-priced",
+    "price_taker": "Price taker's bids",
+    "price_taker_capped": "Price taker's bids, under ceilings",
+    "self_scheduled": "Price taker, self-scheduled",
+}
+COMPARED = ("system_cost", "generation_cost", "storage_profit", "electricity_payment")
+
+
+def policy_rows(totals: Mapping[str, Floats]) -> list[Row]:
+    """`totals` holds the fields of `Accounts` for each policy."""
+    accounts = {name: Accounts(*totals[name]) for name in LABELS if name in totals}
+    without = accounts["no_storage"].system_cost
+    most = without - accounts["perfect_foresight"].system_cost
+    return [
+        {
+            "policy": name,
+            "description": LABELS[name],
+            "saving_captured": (without - own.system_cost) / most if most > 0.01 else None,
+            "saving": without - own.system_cost,
+            **own._asdict(),
+        }
+        for name, own in accounts.items()
+    ]
+
+
+def policy_tables(rows: list[Row], note: str) -> list[StudyTable]:
+    bars = (chart("description", y, style="bars") for y in ("saving_captured", "storage_profit"))
+    tables = [table("policies", "Ways of running the unit", note, rows, *bars)]
+    by_name = {row["policy"]: row for row in rows}
+    if (own := by_name.get("default_bids")) is None:
+        return tables
+    for name, title, meaning, rivals in (
+        (
+            "against_bidding",
+            "Default bids against a price taker that bids",
+            "Both kinds of bid are cleared in the same market. This is what a default bid changes.",
+            ("price_taker", "price_taker_capped"),
+        ),
+        (
+            "against_self_scheduling",
+            "Default bids against a price taker that schedules itself",
+            "Its schedule is fixed whatever the price, so much of this gap is the worth of bidding "
+            "at all. The paper's percentages are of this kind.",
+            ("self_scheduled",),
+        ),
+    ):
+        changes = [
+            {"policy": rival, "description": LABELS[rival]}
+            | {f"{key}_change": change(own[key], by_name[rival][key]) for key in COMPARED}
+            for rival in rivals
+            if rival in by_name
+        ]
+        if changes:
+            tables.append(table(name, title, meaning, changes))
+    return tables
+
+
+def change(value: float, reference: float) -> float | None:
+    return (value - reference) / abs(reference) if abs(reference) > 0.01 else None
+
+
+def policy_warnings(rows: list[Row]) -> list[RunWarning]:
+    found = {}
+    if rows[0]["saving_captured"] is None:
+        found["nothing_to_save"] = "Perfect foresight saves nothing, so there are no shares of it."
+    if (short := max(row["shortage_mwh"] for row in rows)) > 1e-3:
+        found["shortage"] = (
+            f"Up to {short:,.6g} MWh of shortage is priced at the cap, and may decide the shares."
+        )
+    return [RunWarning(code=code, message=message) for code, message in found.items()]

@@ -1,0 +1,60 @@
+"""One horizon, cleared against Monte Carlo or recorded net load. A part is a batch of samples."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from app.market.clearing import Accounts
+from app.studies.play import Plans, play
+from app.studies.policies import Outlook
+from app.studies.requests import POLICIES, SAMPLES_PER_PART, Clearing
+from app.studies.results import Row, StudyResult, table
+from app.studies.scores import policy_rows, policy_tables, policy_warnings
+
+
+class ClearingWork:
+    def __init__(self, study: Clearing) -> None:
+        self.study = study
+        self.outlook = Outlook(study.run, [study.seed, 0])
+
+    @cached_property
+    def _plans(self) -> Plans:
+        return self.outlook.plans([name for name in POLICIES if "repriced" not in name], [])
+
+    def part(self, index: int) -> Row:
+        study = self.study
+        if study.samples is None:
+            net_loads = np.array([study.actual_mw], float)
+        else:
+            count = min(SAMPLES_PER_PART, study.samples - index * SAMPLES_PER_PART)
+            net_loads = self.outlook.draw(np.random.default_rng([study.seed, 1 + index]), count)
+        played = play(self.outlook.case, net_loads, self._plans)
+        return {name: accounts.sum(axis=2) for name, accounts in played.items()}
+
+    def combine(self, parts: list[Any]) -> StudyResult:
+        study = self.study
+        totals = {name: np.hstack([part[name] for part in parts]) for name in parts[0]}
+        rows = policy_rows({name: each.mean(axis=1) for name, each in totals.items()})
+        cost = {name: Accounts(*each).system_cost for name, each in totals.items()}
+        if (count := study.samples or 1) > 1:
+            for row in rows:
+                saving = cost["no_storage"] - cost[row["policy"]]
+                row["saving_error"] = saving.std(ddof=1) / np.sqrt(count)
+        spread = [
+            {"policy": row["policy"], "description": row["description"]}
+            | dict(zip(_PERCENTILES, np.percentile(cost[row["policy"]], [5, 50, 95]), strict=True))
+            for row in rows
+        ]
+        more = [table("spread", "Spread of system cost", "Over the samples.", spread)] * (count > 1)
+        against = f"{count:,} Monte Carlo net loads" if study.samples else "the recorded net load"
+        return StudyResult(
+            title=study.name or "Market clearing",
+            summary=f"One horizon, priced once and then cleared one interval at a time against "
+            f"{against}. The saving includes the energy held at the start.",
+            warnings=[*self.outlook.prepared.warnings, *policy_warnings(rows)],
+            tables=[*policy_tables(rows, "Means over the net loads."), *more],
+        )
+
+
+_PERCENTILES = ("system_cost_low", "system_cost_median", "system_cost_high")
