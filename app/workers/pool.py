@@ -185,7 +185,8 @@ class WorkerPool:
 
     def _may_start(self, priority: Priority) -> bool:
         what_ifs = sum(held is Priority.WHAT_IF for held in self._busy.values())
-        return priority is Priority.PUBLISHED or what_ifs < max(1, self.size - 1)
+        # Counting warm workers keeps one free even while another is being replaced.
+        return priority is Priority.PUBLISHED or self.size == 1 or what_ifs < self.warm - 1
 
     def _release(self, worker: _Worker, reusable: bool) -> None:
         if self._busy.pop(worker, None) is not None and reusable:

@@ -3,6 +3,7 @@
 import os
 import sys
 import time
+from functools import partial
 
 import psutil
 import pytest
@@ -80,6 +81,20 @@ def test_what_ifs_leave_a_worker_free_and_none_outlives_the_pool(tmp_path):
         worker = psutil.Process(submit(pool, os.getpid).result())
         assert (pool.busy, pool.queued(Priority.WHAT_IF)) == (1, 1)
     assert has_ended(worker)
+
+
+def test_a_what_if_does_not_take_the_last_warm_worker(tmp_path):
+    gate = tmp_path / "gate"
+    gate.touch()
+    with WorkerPool(2, 2, partial(hold, gate)) as pool:
+        wait_until(lambda: pool.warm == 2)
+        gate.unlink()
+        assert isinstance(submit(pool, os._exit, 1).exception(), WorkerLost)
+        what_if = submit(pool, abs, -1, priority=Priority.WHAT_IF)
+        assert submit(pool, abs, -2).result() == 2
+        assert pool.queued(Priority.WHAT_IF) == 1
+        gate.touch()
+        assert what_if.result() == 1
 
 
 @pytest.mark.parametrize("warm_up", [fail, sys.exit])
