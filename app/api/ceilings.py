@@ -35,6 +35,7 @@ class CeilingInterval(TypedDict):
     start: Start
     end: End
     run_id: Annotated[str, doc("The run in force.")]
+    run_created_at: Annotated[datetime, doc("When that run was published.")]
     segments: Annotated[list[Segment], doc("Its curve, from empty to full.")]
 
 
@@ -74,6 +75,7 @@ class _Search:
                     "start": start,
                     "end": end,
                     "run_id": span.run_id,
+                    "run_created_at": span.run_created_at,
                     "segments": interval["segments"],
                 }
             )

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from sqlalchemy import Column, Connection, RowMapping, ScalarSelect, Select, func, select
 
@@ -28,6 +28,10 @@ class Span(NamedTuple):
     start: datetime
     end: datetime
     run_id: str
+    run_created_at: datetime
+
+    def within(self, start: datetime, end: datetime) -> Self:
+        return self._replace(start=max(self.start, start), end=min(self.end, end))
 
 
 def systems_with(connection: Connection, storage_id: str) -> dict[str, datetime]:
@@ -84,7 +88,7 @@ class Record:
                 for interval in read_unit(self.packed_unit(span.run_id), after=span.start)[1]:
                     first, last = map(datetime.fromisoformat, (interval["start"], interval["end"]))
                     held = span if low <= first and last <= high else self._widen(span, first, last)
-                    piece = Span(max(first, held.start), min(last, held.end), span.run_id)
+                    piece = held.within(first, last)
                     start = max(start, piece.end)
                     yield piece, interval
                     if last >= span.end:
@@ -105,13 +109,13 @@ class Record:
         return start_of_day(day) if day is not None and start_of_day(day) < end else None
 
     def _spans(self, start: datetime, end: datetime) -> list[Span]:
-        query = self._newest_first(runs.c.start, runs.c.end, runs.c.id).where(
+        query = self._newest_first(runs.c.start, runs.c.end, runs.c.id, runs.c.created_at).where(
             run_days.c.day.between(day_number(start), day_number(end)),
             runs.c.start < end,
             runs.c.end > start,
         )
         rows = dict.fromkeys(self.connection.execute(query))
-        return _uppermost([Span(max(a, start), min(b, end), run_id) for a, b, run_id in rows])
+        return _uppermost([Span(*row).within(start, end) for row in rows])
 
     def _newest_first(self, *columns: Any) -> Select[Any]:
         query = select(*columns).join_from(run_days, runs)
@@ -144,7 +148,7 @@ def _uppermost(layers: list[Span]) -> list[Span]:
         while begun and layers[begun[0]].end <= start:
             heapq.heappop(begun)
         if begun:
-            run_id = layers[begun[0]].run_id
-            continues = shown and shown[-1].run_id == run_id
-            shown.append(Span(shown.pop().start if continues else start, end, run_id))
+            top = layers[begun[0]]
+            continues = shown and shown[-1].run_id == top.run_id
+            shown.append(top.within(shown.pop().start if continues else start, end))
     return shown

@@ -59,7 +59,8 @@ def test_an_operating_day_over_a_change_of_clocks(postgres_url, start_server):
             [result] = screening["results"]
             assert result["verdict"] == ("exceeds_ceiling" if hour == WITHHELD else "pass")
             assert result["mitigated_curve"] == bid["offer_curve"]
-            stood = {key: bid[key] for key in ("start", "end", "segments")} | {"run_id": run["id"]}
+            stood = {key: bid[key] for key in ("start", "end", "segments")}
+            stood |= {"run_id": run["id"], "run_created_at": run["created_at"]}
             seen.append((screening["as_of"], stood))
 
         with pytest.raises(StorebidError, match="nothing_in_force"):

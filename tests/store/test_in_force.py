@@ -44,7 +44,7 @@ def test_look_ups_agree_with_a_search_of_every_run(database):
         with database.read() as connection:
             record = Record(connection, "a", as_of, "bess")
             for low, high in [(DAY - 10**7 * MINUTE, DAY + 10**7 * MINUTE), *ranges]:
-                got = [(*span, each["start"]) for span, each in record.intervals(low, high)]
+                got = [(*span[:3], each["start"]) for span, each in record.intervals(low, high)]
                 assert got == [piece for piece in pieces if piece[0] < high and piece[1] > low]
             for time in random.sample(times, 30):
                 run, expected = record.run_at(time), in_force(time, as_of)
