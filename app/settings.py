@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import Field, SecretStr
+from pydantic import Field, SecretStr, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 MAX_DEADLINE_SECONDS = 3600.0
@@ -19,6 +19,13 @@ class Settings(BaseSettings):
     queue_size: int = Field(default=16, ge=0)
     deadline_seconds: float = Field(default=240.0, gt=0, le=MAX_DEADLINE_SECONDS)
     max_body_bytes: int = Field(default=32 * 2**20, ge=1024)
-    operator_key: SecretStr | None = Field(default=None, min_length=24)
+    operator_key: SecretStr | None = None
     allow_no_keys: bool = False
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    @field_validator("operator_key")
+    @classmethod
+    def _hard_to_guess(cls, key: SecretStr | None) -> SecretStr | None:
+        if key is not None and len(key) < 24:
+            raise ValueError("Use at least 24 characters, such as `openssl rand -hex 24` prints.")
+        return key

@@ -68,7 +68,7 @@ def prepare_server(
         ) from None
     # Connections inherit this. Without it, each small response waits 40 ms for an ACK.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    where = {"host": host, "port": listener.getsockname()[1]}
+    where = {"host": host, "port": listener.getsockname()[1], "database": database.name}
     logging.getLogger(__name__).info("Listening", extra=where)
     config = uvicorn.Config(
         create_app(settings),

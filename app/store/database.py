@@ -28,6 +28,7 @@ class SetupError(Exception):
 class Database:
     def __init__(self, url: str) -> None:
         self.url = _parse(url)
+        self.name = self.url.set(query={}).render_as_string(hide_password=True)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         self._engine: Engine = create_engine(
             self.url,

@@ -16,7 +16,6 @@ _LOCK = int.from_bytes(b"storebid")
 def open_database(url: str) -> Database:
     """Connect and migrate. Replicas that start together take turns, and all or none is applied."""
     database = Database(url)
-    name = database.url.set(query={}).render_as_string(hide_password=True)
     try:
         with database.write() as connection:
             if not database.is_sqlite:
@@ -25,12 +24,12 @@ def open_database(url: str) -> Database:
     except DBAPIError as error:
         database.close()
         raise SetupError(
-            f"Cannot use the database {name}: {error.orig}\nCheck STOREBID_DATABASE_URL."
+            f"Cannot use the database {database.name}: {error.orig}\nCheck STOREBID_DATABASE_URL."
         ) from error
     except CommandError as error:
         database.close()
         raise SetupError(
-            f"Cannot migrate {name}: {error}. If a later release wrote it, run that release."
+            f"Cannot migrate {database.name}: {error}. If a later release wrote it, run that one."
         ) from error
     return database
 

@@ -4,8 +4,11 @@ import gc
 import time
 
 import orjson
+from pydantic import ValidationError
 
 from app.market.replay import Replay, compare
+from app.pricing.failures import PricingError
+from app.pricing.schema.issues import describe
 from app.pricing.schema.request import RunRequest
 from app.store.packing import PackedRun, inflate, pack, unpack
 
@@ -28,5 +31,11 @@ def price_and_pack(request: RunRequest) -> PackedRun:
 
 
 def replay(request: bytes, result: bytes, units: list[bytes]) -> Replay:
-    again = price_and_pack(RunRequest.model_validate(orjson.loads(inflate(request))))
+    try:
+        stored = RunRequest.model_validate(orjson.loads(inflate(request)))
+    except ValidationError as error:
+        field, fix = describe(error.errors())[0]
+        message = f"This release refuses the stored request. {field}: {fix}"
+        raise PricingError("request_outdated", message) from None
+    again = price_and_pack(stored)
     return compare(unpack(result, units), unpack(again.result, again.units.values()))
