@@ -14,11 +14,14 @@ run: $(VENV)/.base  ## Start the service on SQLite and price the example
 test: install  ## Run the tests; ARGS go to pytest
 	$(BIN)/python -m pytest $(ARGS)
 
-lint: install  ## Check style, types and imports
+lint: install  ## Check style, types, imports, and that tables and migrations agree
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+	rm -f $(VENV)/check.db*
+	export STOREBID_DATABASE_URL=sqlite:///$(VENV)/check.db; \
+		$(BIN)/alembic upgrade head && $(BIN)/alembic check
 
 format: install  ## Mend what ruff can
 	$(BIN)/ruff check --fix .

@@ -4,7 +4,7 @@ RUN python -m venv /opt/storebid
 WORKDIR /src
 COPY requirements/base.txt ./
 RUN /opt/storebid/bin/pip install --no-cache-dir --requirement base.txt
-COPY pyproject.toml README.md ./
+COPY pyproject.toml ./
 COPY app app
 COPY migrations migrations
 RUN /opt/storebid/bin/pip install --no-cache-dir --no-deps .
