@@ -62,7 +62,7 @@ def forecast(request: RunRequest, times: Sequence[datetime]) -> Forecast:
         upper=np.maximum(moved(given.above(tail_above)), 0),
     )
     ceiling = net_load + moved(given.above(request.risk.epsilon))
-    return Forecast(net_load, errors, ceiling, warnings + _warnings(request, rows))
+    return Forecast(net_load, errors, ceiling, warnings + _warnings(request, rows, errors))
 
 
 def _conditioning(
@@ -89,7 +89,7 @@ def _conditioning(
     return r * std[rows] * z, np.sqrt(1 - r**2), []
 
 
-def _warnings(request: RunRequest, rows: Indices) -> list[RunWarning]:
+def _warnings(request: RunRequest, rows: Indices, errors: Errors) -> list[RunWarning]:
     model, warnings = request.forecast_error, list[RunWarning]()
     if model.samples_mw is not None:
         tail = min(request.risk.tails)
@@ -104,6 +104,16 @@ def _warnings(request: RunRequest, rows: Indices) -> list[RunWarning]:
                     "samples, raise epsilon or use a robust model.",
                 )
             )
+    outside = np.maximum(errors.lower - errors.mean, errors.mean - errors.upper) > 1e-6
+    if outside.any():
+        warnings.append(
+            RunWarning(
+                code="mean_outside_range",
+                message=f"In interval {outside.argmax()} the error's mean lies outside the range "
+                "covered, so the model books output that it keeps no room for, and prices can "
+                "mislead. Set forecast_error.center, or lower epsilon.",
+            )
+        )
     if model.time_of_day and np.max(request.interval_minutes) > model.time_of_day.slot_minutes:
         warnings.append(
             RunWarning(

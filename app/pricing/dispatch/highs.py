@@ -20,6 +20,8 @@ _COMMON = {
     # The default QP method, active set, takes 20 times as long and misses prices by more.
     "solver": "hipo",
     "run_crossover": "off",
+    # Presolve, which only a linear programme gets, shifts the cost and so loosens a relative gap.
+    "presolve": "off",
     "ipm_iteration_limit": 200,
     "hipo_ordering": "amd",
     "hipo_system": "augmented",
@@ -33,12 +35,15 @@ class Attempt(NamedTuple):
     cost: float
 
 
-# The up-looking factorisation is three times as fast, but does not pivot and can break down.
+# The up-looking factorisation is three times as fast, but does not pivot and can break down,
+# as it mostly does on a large programme.
+_UPLOOKING_COLUMNS = 20_000
 _ATTEMPTS = (
     Attempt("uplooking", 1e-11, 1, 1),
     Attempt("multifrontal", 1e-11, 1, 1),
     Attempt("multifrontal", 1e-10, 30, 10),
     Attempt("multifrontal", 1e-10, 0.03, 0.1),
+    Attempt("multifrontal", 1e-9, 1, 1),
 )
 
 
@@ -50,7 +55,7 @@ class Solution(NamedTuple):
 
 def solve(programme: Programme, column_unit: Floats, cost_unit: float) -> Solution:
     """The units are the size of a typical small value of each variable, and of the cost."""
-    reduced, restore, free = programme.without_fixed()
+    reduced, restore, free = programme.without_fixed(1e-8 * column_unit.max())
     standard, unscale = reduced.scaled(column_unit[free], cost_unit)
     faults = []
     for method, status, point in _candidates(standard):
@@ -71,7 +76,7 @@ def solve(programme: Programme, column_unit: Floats, cost_unit: float) -> Soluti
 
 
 def _candidates(programme: Programme) -> Iterator[tuple[str, Any, Point]]:
-    for attempt in _ATTEMPTS:
+    for attempt in _ATTEMPTS[len(programme.cost) > _UPLOOKING_COLUMNS :]:
         unit = np.full(len(programme.cost), float(attempt.power))
         scaled, unscale = programme.scaled(unit, attempt.power * attempt.cost)
         highs = _loaded(
@@ -79,12 +84,18 @@ def _candidates(programme: Programme) -> Iterator[tuple[str, Any, Point]]:
             _COMMON
             | {"hipo_factor": attempt.factorisation, "ipm_optimality_tolerance": attempt.tolerance},
         )
-        highs.run()
-        if highs.getInfo().qp_iteration_count > 0:
-            raise _unavailable("ran its active-set method in place of the interior-point one")
-        found = highs.getSolution()
-        point = unscale(Point(np.array(found.col_value), np.array(found.row_dual)))
-        yield f"HiGHS interior point ({attempt.factorisation})", highs.getModelStatus(), point
+        status, point = _run(highs)
+        yield f"HiGHS interior point ({attempt.factorisation})", status, unscale(point)
+    if not programme.hessian.nnz:
+        yield "HiGHS simplex", *_run(_loaded(programme, _COMMON | {"solver": "simplex"}))
+
+
+def _run(highs: Any) -> tuple[Any, Point]:
+    highs.run()
+    if highs.getInfo().qp_iteration_count > 0:
+        raise _unavailable("ran its active-set method in place of the interior-point one")
+    found = highs.getSolution()
+    return highs.getModelStatus(), Point(np.array(found.col_value), np.array(found.row_dual))
 
 
 def _unavailable(fault: str) -> PricingError:

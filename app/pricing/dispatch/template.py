@@ -4,7 +4,7 @@ The model is built with each number replaced by its place in one long vector. Ev
 matrices that linopy then writes is such a place, with a sign, so a run costs only a look-up.
 
 One template serves nearby shapes too, such as a horizon that shrinks through the day. The spare
-intervals and blocks come first and are filled with zeros, which fixes their variables at 0.
+intervals, blocks and lines come first and are filled with zeros, which fixes their variables at 0.
 """
 
 import threading
@@ -51,6 +51,7 @@ def matrices(shape: Shape, terms: Terms) -> Matrices:
     spare = dict.fromkeys(_DIMS, 0)
     spare["interval"] = spare["edge"] = roomy.intervals - shape.intervals
     spare["block"] = len(roomy.block_node) - len(shape.block_node)
+    spare["line"] = roomy.lines - shape.lines
     padded = {
         name: (dims, _pad(values, [spare[dim] for dim in dims]))
         for name, (dims, values) in terms.items()
@@ -78,6 +79,7 @@ def _with_room(shape: Shape) -> Shape:
     return replace(
         shape,
         intervals=intervals,
+        lines=shape.lines + -shape.lines % 16,
         block_node=(0,) * spare + shape.block_node,
         block_ramp=(-1,) * spare + shape.block_ramp,
     )

@@ -41,6 +41,6 @@ def _describe(error: Mapping[str, Any]) -> Issue:
     given = error.get("input")
     if error["type"].startswith(("less_than", "greater_than")) and isinstance(given, int | float):
         message = f"{error['msg']}, but it is {str(given)[:24]}."
-        if error["ctx"].get("le", error["ctx"].get("lt", 2)) <= 1 < given <= 100:
+        if error["ctx"].get("le", error["ctx"].get("lt", 2)) < 2 <= given <= 100:
             message += f" It is a fraction: write {given:g}% as {given / 100:g}."
     return Issue(field_name(path), message)
