@@ -1,0 +1,80 @@
+"""Accuracy over many cases: awkward ones against Clarabel, and Theorem 1 over the paper's year."""
+
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from typing import Any
+
+from app.cli.tables import print_table
+from app.pricing.failures import InputError, PricingError
+from app.pricing.run import price
+from app.pricing.schema.request import RunRequest
+from app.studies.paper.data import DAYS, PaperData, Setting
+from tests.pricing.agreement import check_awkward
+from tests.pricing.cases import awkward
+from tests.pricing.independent import Unsolved
+from tests.support import SHARED
+
+FAMILIES: dict[str, tuple[int, dict[str, Any]]] = {
+    "One unit": (2000, {}),
+    "Three units": (200, {"units": 3}),
+    "Four buses with ramps": (100, {"units": 2, "buses": 4, "ramps": True}),
+}
+OUTCOMES = ("Right", "Named error", "Clarabel failed", "Disagree")
+
+
+def _outcome(case: tuple[int, dict[str, Any]]) -> str:
+    try:
+        check_awkward(awkward(case[0], **case[1]))
+    except (InputError, PricingError, Unsolved, AssertionError) as error:
+        print(f"Seed {case[0]} {case[1]}: {type(error).__name__} {error}", flush=True)
+        return {Unsolved: "Clarabel failed", AssertionError: "Disagree"}.get(
+            type(error), "Named error"
+        )
+    return "Right"
+
+
+def awkward_cases() -> None:
+    rows = []
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        for name, (count, options) in FAMILIES.items():
+            found = Counter(
+                pool.map(_outcome, [(seed, options) for seed in range(count)], chunksize=10)
+            )
+            rows.append((name, count, *(found[outcome] for outcome in OUTCOMES)))
+    print_table("Seeded awkward cases beside Clarabel", ("Kind", "Cases", *OUTCOMES), rows)
+    if any(row[-1] for row in rows):
+        raise RuntimeError("A price disagrees with Clarabel's.")
+
+
+def paper_days(days: range) -> list[RunRequest]:
+    """The paper's base case, with Gaussian errors."""
+    data = PaperData.read((SHARED / "data" / "paper" / "data.mat").read_bytes())
+    forecast, error = data.hourly(Setting().renewables)
+    moments = {"mean_mw": error.mean(axis=0).tolist(), "std_mw": error.std(axis=0, ddof=1).tolist()}
+    base = dict(data.run(Setting())) | {"forecast_error": {"model": "gaussian", **moments}}
+    return [
+        RunRequest.model_validate(base | {"net_load_mw": forecast[day].tolist()}) for day in days
+    ]
+
+
+def theorem_misses(requests: list[RunRequest]) -> list[tuple[float, bool]]:
+    """For each interval, how far its price is out of bounds, and if the paper's form applies."""
+    misses = []
+    for request in requests:
+        for interval in price(request)["storage"][0]["intervals"]:
+            found = interval["theorem1"]
+            if found["lower"] is None or found["upper"] is None:
+                raise RuntimeError(f"Theorem 1 says nothing: {found['reason']}")
+            miss = max(found["lower"] - found["value"], found["value"] - found["upper"], 0)
+            misses.append((miss, found["paper_conditions_hold"]))
+    return misses
+
+
+def theorem_year() -> None:
+    misses, conditions = zip(*theorem_misses(paper_days(range(DAYS))), strict=True)
+    print_table(
+        "Theorem 1 over the paper's year",
+        ("Intervals", "Largest miss, $/MWh", "The paper's conditions hold"),
+        [(len(misses), f"{max(misses):.1e}", sum(conditions))],
+    )
