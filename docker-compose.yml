@@ -12,6 +12,7 @@ services:
       STOREBID_DATABASE_URL: postgresql://storebid@postgres/storebid
       PGPASSWORD: ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD in .env}
       STOREBID_OPERATOR_KEY: ${STOREBID_OPERATOR_KEY:?Set STOREBID_OPERATOR_KEY in .env}
+    env_file: .env
     ports:
       - "127.0.0.1:8000:8000"
     depends_on:
@@ -33,6 +34,32 @@ services:
       interval: 5s
       retries: 12
     restart: unless-stopped
+
+  # Studies on workers of their own. Add STOREBID_DASK_SCHEDULER=tcp://dask-scheduler:8786 to .env,
+  # then: docker compose --profile dask up --build --scale dask-worker=4
+  # Whoever reaches a Dask scheduler can run code on it, so it publishes no port.
+  dask-scheduler: &dask
+    profiles: [dask]
+    build:
+      context: .
+      dockerfile: docker/Dockerfile
+    entrypoint: [dask]
+    command: [scheduler, --port, "8786", --no-dashboard]
+    healthcheck:
+      disable: true
+    restart: unless-stopped
+
+  dask-worker:
+    <<: *dask
+    command:
+      - worker
+      - tcp://dask-scheduler:8786
+      - --nthreads=1
+      - --no-dashboard
+      - --preload=app.studies.worker_setup
+    # Between containers it is this, and not niceness, that puts real-time runs first.
+    cpu_shares: 64
+    depends_on: [dask-scheduler]
 
 volumes:
   postgres:

@@ -101,14 +101,17 @@ class BacktestWork:
             tables=[*tables, self._day_table(daily)],
         )
 
-    def _carried(self, parts: list[Any]) -> list[dict[str, Floats]]:
-        """Play all the days as one horizon, and give each day its totals."""
+    def play_in_turn(self, parts: list[Any]) -> dict[str, Floats]:
+        """All the days as one horizon."""
         days = self.study.days
         actual = np.concatenate([self._actual(day) for day in days])
         plans = {name: np.vstack([p["plans"][name] for p in parts]) for name in parts[0]["plans"]}
         one_day = prepare(self.study.run_of(days[0], {"model": "gaussian", "std_mw": 0})).case
-        played = play(_stretched(one_day, actual), actual[None], plans)
-        ends = np.cumsum([day.end - day.first for day in days])
+        return play(_stretched(one_day, actual), actual[None], plans)
+
+    def _carried(self, parts: list[Any]) -> list[dict[str, Floats]]:
+        played = self.play_in_turn(parts)
+        ends = np.cumsum([day.end - day.first for day in self.study.days])
         return [
             {name: each[:, 0, first:end].sum(axis=1) for name, each in played.items()}
             for first, end in zip([0, *ends], ends, strict=False)

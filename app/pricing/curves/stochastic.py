@@ -19,6 +19,7 @@ import numpy as np
 from scipy import special
 
 from app.pricing.case import Case, Floats
+from app.pricing.curves.compiled import compiled
 from app.pricing.distributions import TAIL_FACTORS, distribution
 from app.pricing.expectation import expected_cost
 from app.pricing.forecast import slots_of
@@ -28,8 +29,8 @@ from app.pricing.schema.uncertainty import ForecastError
 SCORES = np.linspace(-4, 4, 33)
 WEIGHTS = np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum()
 
-_LEAST_STEPS, _MOST_STEPS = 200, 2000
-_STEPS_PER_MOVE = 8
+_LEAST_STEPS, _MOST_STEPS = 1000, 4000
+_STEPS_PER_MOVE = 32
 _PIECES_PER_MOVE = 48
 _PIECES_PER_CURVED_BLOCK = 256
 # $/MWh. A marginal cost that rises by less than this over a block is level.
@@ -183,7 +184,7 @@ def recurse_on_grid(
     found = np.empty((len(case.hours), segments))
     pieces = _PIECES_PER_MOVE
     side = np.linspace(0, 1, pieces + 1)
-    uses, widths = np.empty((2, len(weights), steps + 2 * pieces))
+    uses, widths = np.empty((2, len(weights), 2 * pieces))
     for t in range(len(case.hours) - 1, -1, -1):
         found[t] = values.reshape(segments, -1).mean(axis=1)
         if t == 0:
@@ -191,17 +192,36 @@ def recurse_on_grid(
         energy = np.concatenate([most_in[t] / eta_c * (side - 1), most_out[t] * eta_d * side[1:]])
         price, may_discharge = worth(t, energy / case.hours[t])
         uses[:, :pieces], widths[:, :pieces] = price[:, :pieces] / eta_c, most_in[t] / pieces
-        uses[:, pieces:-steps] = (price[:, pieces:] - units.marginal_cost[0]) * eta_d
-        widths[:, pieces:-steps] = may_discharge * most_out[t] / pieces
-        uses[:, -steps:], widths[:, -steps:] = values, step
-        values = np.diff(weights @ _best_use(uses, widths, grid + most_in[t])) / step
+        uses[:, pieces:] = (price[:, pieces:] - units.marginal_cost[0]) * eta_d
+        widths[:, pieces:] = may_discharge * most_out[t] / pieces
+        values = _best_use(uses, widths, weights, values, step, most_in[t])
     return np.minimum.accumulate(found, axis=1)
 
 
-def _best_use(uses: Floats, widths: Floats, amounts: Floats) -> Floats:
-    """By outcome, the $ that each amount of energy brings when the dearest uses come first."""
-    order = np.arange(len(uses))[:, None], np.argsort(-uses, axis=1, kind="stable")
-    used, earned = np.zeros((2, len(uses), uses.shape[1] + 1))
-    np.cumsum(widths[order], axis=1, out=used[:, 1:])
-    np.cumsum((widths * uses)[order], axis=1, out=earned[:, 1:])
-    return np.array([np.interp(amounts, x, y) for x, y in zip(used, earned, strict=True)])
+@compiled(cache=True)
+def _best_use(
+    uses: Floats, widths: Floats, weights: Floats, later: Floats, step: float, most_in: float
+) -> Floats:
+    """The expected worth of each step of the grid, when the dearest uses of energy come first.
+
+    `uses` and `widths` are this interval's, by outcome, in $/MWh and MWh. Not charging is one of
+    them, so the count starts `most_in` below empty. `later` is the worth of each step if kept.
+    """
+    found = np.zeros(len(later))
+    for outcome in range(len(weights)):
+        order = np.argsort(-uses[outcome])
+        now, room = uses[outcome][order], widths[outcome][order] / step
+        used = kept = cell = 0
+        reached = -most_in / step
+        while cell < len(later) and used + kept < len(now) + len(later):
+            if kept == len(later) or (used < len(now) and now[used] >= later[kept]):
+                worth, end, used = now[used], reached + room[used], used + 1
+            else:
+                worth, end, kept = later[kept], reached + 1, kept + 1
+            while cell < len(later) and cell < end:
+                found[cell] += weights[outcome] * worth * (min(end, cell + 1) - max(reached, cell))
+                if end < cell + 1:
+                    break
+                cell += 1
+            reached = end
+    return found

@@ -1,0 +1,90 @@
+import numpy as np
+import pytest
+
+from app.market.clearing import clear, settle, soc_after
+from app.market.offers import default_offer
+from app.market.reach import Position
+from app.market.rules import MarketRules
+from app.pricing.curves.stochastic import MeritOrder
+from app.pricing.run import price
+from app.pricing.schema.request import RunRequest
+from tests.pricing.independent import Dispatch
+from tests.studies.support import case_of, certain_run, random_system
+from tests.support.requests import unit
+
+BIDS = np.array([37.5, 32.5, 27.5, 22.5])
+
+
+def cleared(case, net_load, soc, bids=(BIDS, BIDS)):
+    order, load = MeritOrder.of(case, 0), np.array([net_load], float)
+    found = clear(order, case, 0, load, np.array([soc], float), bids)
+    return found, settle(order, case, 0, load, found)
+
+
+@pytest.mark.parametrize(
+    ("net_load", "soc", "output", "price"),
+    [
+        # Marginal cost is 10 + 0.1 x. The third 50 MWh are bid at 27.5, where 175 MW run.
+        (50, 0, -125, 27.5),
+        # Two segments are full, and 200 MW cost 30: between the bids of the second and third.
+        (100, 0, -100, 30),
+        (300, 200, 100, 30),
+        (330, 200, 105, 32.5),
+        (200, 100, 0, 30),
+        (1300, 200, 200, 2000),
+        (-300, 0, -200, -150),
+    ],
+)
+def test_by_hand(net_load, soc, output, price):
+    found, _ = cleared(case_of(), net_load, soc)
+    assert np.ravel(found) == pytest.approx([output, price], abs=1e-4)
+
+
+def test_accounts_hold_true_costs_and_not_bids():
+    case = case_of(interval_minutes=30, storage=[unit(marginal_cost=4, efficiency=0.8)])
+    found, accounts = cleared(case, 1300, 200)
+    # 200 MW from storage, 1000 MW generated for 60,000 $/h, and 100 MW short, for half an hour.
+    assert np.ravel(accounts) == pytest.approx(
+        [(60_000 + 200_000 + 800) / 2, 30_000, 1996 * 100, 2000 * 650, 100, 50]
+    )
+    assert soc_after(case, 0, np.array([200.0]), found.output_mw) == pytest.approx(75)
+
+
+def test_a_marginal_unit_sets_the_price_in_a_gap_of_the_merit_order():
+    steps = {"kind": "step_offer", "steps": [[100, 10], [1000, 90]]}
+    case = case_of(generators=[{"id": "g", "max_mw": 1000, "cost": steps}])
+    assert np.ravel(cleared(case, 170, 200)[0]) == pytest.approx([70, 27.5])
+    assert np.ravel(cleared(case, 30, 0)[0]) == pytest.approx([-70, 32.5])
+
+
+def test_a_charge_bid_above_the_discharge_bid_never_does_both():
+    steps = {"kind": "step_offer", "steps": [[1000, -45]]}
+    case = case_of(generators=[{"id": "g", "max_mw": 1000, "cost": steps}])
+    found, _ = cleared(case, 500, 150, (np.full(4, -50.0), np.full(4, -40.0)))
+    assert found.output_mw == pytest.approx(150)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_it_agrees_with_an_independent_solver_given_the_published_offer(seed):
+    random = np.random.default_rng(seed)
+    system = random_system(random)
+    request = certain_run(system, random.uniform(80, 450, 6), 60)
+    own, case = price(RunRequest.model_validate(request))["storage"][0], case_of(request)
+    interval, soc = own["intervals"][0], system["storage"][0]["initial_soc"]
+    offer, _ = default_offer(Position.at(own, interval, soc), MarketRules())
+    steps = [
+        {"id": f"step{k}", "min_mw": min(step["mw_from"], 0) and step["mw_from"] - step["mw_to"]}
+        | {"max_mw": max(step["mw_to"], 0) and step["mw_to"] - step["mw_from"]}
+        | {"cost": {"kind": "polynomial", "coefficients": [0, step["price"]]}}
+        for k, step in enumerate(offer)
+    ]
+    market = {"generators": system["generators"] + steps, "storage": [unit(power_mw=1e-9)]}
+    bids = tuple(
+        np.array([s[name] for s in interval["segments"]])
+        for name in ("discharge_bid", "charge_bid")
+    )
+    for net_load in random.uniform(60, 700, 4):
+        right = Dispatch(certain_run(market, [net_load], 60)).solve()
+        found, _ = cleared(case, net_load, soc * own["energy_mwh"], bids)
+        assert found.output_mw[0] == pytest.approx(right.output[0, 6:].sum(), abs=0.01)
+        assert found.price[0] == pytest.approx(right.energy_price[0, 0], abs=0.01)
