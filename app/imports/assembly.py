@@ -1,0 +1,135 @@
+"""From several files to the request of one run."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeVar, get_origin
+
+from pydantic import BaseModel
+
+from app.imports.checks import checked
+from app.imports.content import shown
+from app.imports.fleet import FleetReading, read_generators, read_storage
+from app.imports.matpower import read_matpower
+from app.imports.net_load import (
+    HistoryRequest,
+    NetLoad,
+    NetLoadRequest,
+    error_history,
+    net_load,
+)
+from app.imports.options import FleetOptions, PglibOptions, SeriesOptions
+from app.imports.pglib_uc import read_pglib_uc
+from app.imports.series import read_series
+from app.pricing.failures import InputError
+from app.pricing.schema.history import ErrorHistory
+from app.pricing.schema.result import RunWarning
+
+M = TypeVar("M", bound=BaseModel)
+T = TypeVar("T")
+
+
+class Source(NamedTuple):
+    """A file, and the options that the API would take with it as a query."""
+
+    name: str
+    content: bytes
+    options: Sequence[tuple[str, str]] = ()
+
+    def parsed(self, model: type[M], **defaults: object) -> M:
+        lists = {n for n, f in model.model_fields.items() if get_origin(f.annotation) is list}
+        given: dict[str, Any] = {}
+        for name, value in self.options:
+            if name in lists:
+                given.setdefault(name, []).append(value)
+            elif given.setdefault(name, value) != value:
+                raise InputError((), f"{self.name}: {shown(name)} is given twice. Keep one.")
+        common = {name: value for name, value in defaults.items() if value is not None}
+        return checked(model, common | given, self.name)
+
+    def read(self, reader: Callable[..., T], *options: BaseModel) -> T:
+        try:
+            return reader(self.content, *options)
+        except InputError as error:
+            raise InputError((), f"{self.name}: {error}") from None
+
+
+@dataclass
+class Assembly:
+    """Collects a request's fields, and what the user should know about them."""
+
+    timezone: str | None = None
+    resample_minutes: int | None = None
+    request: dict[str, Any] = field(default_factory=dict)
+    remarks: list[str] = field(default_factory=list)
+    _origins: dict[str, str] = field(default_factory=dict)
+
+    def add(self, origin: str, fields: Mapping[str, Any]) -> None:
+        for name, value in fields.items():
+            if name in self._origins:
+                both = f"{self._origins[name]} and {origin}"
+                raise InputError((name,), f"Comes from both {both}. Leave out one of them.")
+            self.request[name], self._origins[name] = value, origin
+
+    def _remark(self, name: str, ignored: list[str], notes: Sequence[str] = ()) -> None:
+        self.remarks += [f"{name}: {note}" for note in notes]
+        if ignored:
+            self.remarks.append(f"{name}: ignored: {'; '.join(ignored)}.")
+
+    def _warn(self, warnings: list[RunWarning]) -> None:
+        self.remarks += [warning["message"] for warning in warnings]
+
+    def _table(self, source: Source, table: FleetReading, **fields: Any) -> None:
+        self.add(source.name, fields)
+        notes = [warning["message"] for warning in table["warnings"]]
+        self._remark(source.name, table["ignored"] + table["reading"]["skipped"], notes)
+
+    def generators(self, source: Source) -> None:
+        table = source.read(read_generators, source.parsed(FleetOptions))
+        self._table(source, table, generators=table["generators"])
+
+    def storage(self, source: Source) -> None:
+        table = source.read(read_storage, source.parsed(FleetOptions))
+        self._table(source, table, storage=table["storage"])
+
+    def matpower(self, source: Source) -> None:
+        if source.options:
+            raise InputError((), f"{source.name}: a MATPOWER case takes no options. Remove them.")
+        case = source.read(read_matpower)
+        self.add(source.name, {"generators": case["generators"], "network": case["network"]})
+        shares = f"Net load is spread over the buses like its {case['total_load_mw']:,.0f} MW."
+        self._remark(source.name, case["ignored"], [*case["notes"], shares])
+
+    def pglib_uc(self, source: Source, with_load: bool) -> None:
+        case = source.read(read_pglib_uc, source.parsed(PglibOptions))
+        self.add(source.name, {"generators": case["generators"]})
+        if with_load:
+            load = {"interval_minutes": 60, "net_load_mw": case["net_load_mw"]}
+            self.add(source.name, load)
+        unused = [] if with_load else ["Its demand and renewables"]
+        self._remark(source.name, case["ignored"] + unused, case["notes"])
+
+    def _parts(self, sources: Sequence[Source], **defaults: object) -> dict[str, Any]:
+        """The first source is load, and the rest are renewables."""
+        defaults |= {"timezone": self.timezone, "resample_minutes": self.resample_minutes}
+        load, *rest = (s.read(read_series, s.parsed(SeriesOptions, **defaults)) for s in sources)
+        for source, series in zip(sources, (load, *rest), strict=True):
+            reading = series["reading"]
+            summary = (
+                f"{source.name}: {len(series['values']):,} × {series['interval_minutes']} minutes "
+                f"from {series['start']}, its times read as the {reading['stamps']}s of intervals."
+            )
+            self.remarks += [] if summary in self.remarks else [summary]
+        return {"load": load, "renewables": rest}
+
+    def net_load(self, sources: Sequence[Source], since: str | None, until: str | None) -> None:
+        parts = self._parts(sources, **{"from": since, "to": until})
+        built: NetLoad = net_load(NetLoadRequest.model_validate(parts))
+        self._warn(built["warnings"])
+        self.add(sources[0].name, {k: v for k, v in built.items() if k != "warnings"})
+
+    def history(self, forecasts: Sequence[Source], actuals: Sequence[Source]) -> ErrorHistory:
+        """All the time that the files share, whatever part of it is priced."""
+        sides = {"forecast": self._parts(forecasts), "actual": self._parts(actuals)}
+        built = error_history(HistoryRequest.model_validate(sides | {"timezone": self.timezone}))
+        self._warn(built["warnings"])
+        return built["history"]

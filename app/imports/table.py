@@ -1,0 +1,303 @@
+"""Finding the table in a file: its sheet or separator, its header, and the rows under it."""
+
+import difflib
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from itertools import islice
+from typing import Annotated, NamedTuple
+
+from typing_extensions import TypedDict
+
+from app.imports import grids
+from app.imports.content import decode, is_zip, listed, shown, unpack
+from app.imports.grids import Row
+from app.imports.options import Mark, TableOptions
+from app.pricing.failures import InputError
+from app.pricing.schema.fields import doc
+from app.pricing.schema.result import RunWarning
+
+HEADER_WITHIN = 100
+_MOST_SKIPPED = 20
+_STARTS_AS_DATA = re.compile(r"[-+−(]?[$€£]?\d[\d\s.,'’:/TZ+)eE-]*(?:[AP]M)?$|\d+[-/.]\w+[-/.]\d")
+_SUMMARY = re.compile(
+    r"(grand |sub ?|daily )?(totals?|sum|summe|mean|average|avg|max(imum)?|min(imum)?|count)\b"
+    r"(?![-_]| \d{1,3}$)",
+    re.IGNORECASE,
+)
+
+
+class TableReading(TypedDict):
+    """How a table was found in its file."""
+
+    encoding: Annotated[str | None, doc("Of a text file.")]
+    separator: Annotated[str | None, doc("Of a text file.")]
+    sheet: Annotated[str | None, doc("Of a workbook.")]
+    header_row: Annotated[int, doc("Where the column names are.", "row, from 1")]
+    decimal: Annotated[Mark | None, doc("The decimal mark; null if no number depended on it.")]
+    rows_read: Annotated[int, doc("Rows of data that passed `where`.", "count")]
+    rows_filtered_out: Annotated[int, doc("Rows that did not.", "count")]
+    rows_skipped: Annotated[int, doc("Titles, units, totals and the like.", "count")]
+    skipped: Annotated[list[str], doc(f"The first {_MOST_SKIPPED} of those.")]
+
+
+def key(name: str) -> str:
+    """A name without what people write differently: case, spacing and underscores."""
+    return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def _without_unit(name: str) -> str:
+    return key(re.sub(r"[(\[][^()\[\]]*[)\]]$", "", name))
+
+
+def matches(names: list[str], wanted: str) -> list[int]:
+    """The columns of that name, or failing that, of that name and a unit in brackets."""
+    sought = key(wanted)
+    tests: list[Callable[[str], bool]] = [
+        lambda name: name == wanted,
+        lambda name: key(name) == sought,
+        lambda name: key(name.lstrip("#")) == sought or _without_unit(name) == sought,
+        lambda name: "*" in sought and fnmatchcase(key(name), sought.replace("[", "[[]")),
+    ]
+    for test in tests:
+        if found := [index for index, name in enumerate(names) if name and test(name)]:
+            return found
+    return []
+
+
+def is_summary(row: Row) -> bool:
+    return any(_SUMMARY.match(cell) for cell in row.cells[:3])
+
+
+@dataclass
+class Table:
+    """Named columns, and a record of all that is decided while they are read."""
+
+    header: Row
+    rows: list[Row]
+    titles: list[Row]
+    encoding: str | None = None
+    separator: str | None = None
+    sheet: str | None = None
+    decimal: Mark | None = None
+    filtered_out: int = 0
+    skipped: list[Row] = field(default_factory=list)
+    warnings: list[RunWarning] = field(default_factory=list)
+
+    @property
+    def names(self) -> list[str]:
+        return self.header.cells
+
+    def name(self, index: int) -> str:
+        return " ".join(self.names[index].split())
+
+    def warn(self, code: str, message: str) -> None:
+        if all(warning["code"] != code for warning in self.warnings):
+            self.warnings.append({"code": code, "message": message})
+
+    def columns(self, wanted: str, option: str) -> list[int]:
+        """The one column meant, or all that a pattern matches. `#3` is the third."""
+        found = matches(self.names, wanted)
+        place = int(wanted[1:]) if re.fullmatch(r"#[0-9]{1,4}", wanted) else 0
+        if not found and 1 <= place <= len(self.names):
+            return [place - 1]
+        if not found:
+            names = [self.name(index) for index, name in enumerate(self.names) if name]
+            close = difflib.get_close_matches(wanted, names, n=1)
+            raise InputError(
+                (option,),
+                f"No column is called {shown(wanted)}. "
+                + (f"Did you mean {shown(close[0])}? " if close else "")
+                + f"Row {self.header.number} has {listed(names, 30)}. If the names are elsewhere, "
+                "give header_row, separator or encoding.",
+            )
+        if len(found) > 1 and "*" not in wanted:
+            places = " or ".join(f"#{index + 1}" for index in found[:10])
+            fix = f"Several columns are called {shown(wanted)}. Name one by its place: {places}."
+            raise InputError((option,), fix)
+        return found
+
+    def column(self, wanted: str, option: str) -> int:
+        if len(found := self.columns(wanted, option)) > 1:
+            raise InputError((option,), f"{shown(wanted)} matches several columns. Name one.")
+        return found[0]
+
+    def keep_data(self, is_data: Callable[[Row], bool], where: list[str]) -> None:
+        """Set aside the rows that are not data, and then those that fail a condition."""
+        names = [key(name) for name in self.names]
+        data: list[Row] = []
+        for row in self.rows:
+            repeats_header = key(row.cells[0]) == names[0] and list(map(key, row.cells)) == names
+            (data if not repeats_header and is_data(row) else self.skipped).append(row)
+        if not data:
+            fix = f"No row of data follows the names in row {self.header.number}. Check the file."
+            raise InputError((), fix)
+        self.rows = data
+        self._require_aligned()
+        for condition in where:
+            self._filter(condition)
+        self.filtered_out = len(data) - len(self.rows)
+
+    def _filter(self, condition: str) -> None:
+        name, _, value = condition.partition("=")
+        index = self.column(name.strip(), "where")
+        present = list(dict.fromkeys(row.at(index) for row in self.rows))
+        value = value.strip()
+        same = {value} if value in present else {v for v in present if key(v) == key(value)}
+        near = {v for v in present if key(v) == key(value)} - same
+        if not same:
+            raise InputError(
+                ("where",),
+                f"No row has {shown(value)} in {shown(self.name(index))}. Use one of "
+                f"{listed(present, 30)}.",
+            )
+        if near:
+            self.warn("similar_values", f"Rows with {listed(sorted(near))} were left out by where.")
+        self.rows = [row for row in self.rows if row.at(index) in same]
+
+    def _require_aligned(self) -> None:
+        """A cell too many or too few moves every later value into another column."""
+        if self.separator is None:
+            return
+        named = max(index for index, name in enumerate(self.names) if name) + 1
+        usual = Counter(len(row.cells) for row in self.rows).most_common(1)[0][0]
+        always = Counter(len(row.cells) for row in self.rows if row.cells[-1]).most_common(1)
+        # Some programs leave out a row's last cells if they are empty, as remarks mostly are.
+        filled = always[0][0] if always and always[0][1] > len(self.rows) / 2 else 0
+        for row in self.rows:
+            count = len(row.cells)
+            long = count > max(usual, len(self.names)) or any(row.cells[len(self.names) :])
+            if long or count < min(filled, named):
+                raise InputError(
+                    (),
+                    f"Row {row.number} has {count} cells under {len(self.names)} column names. "
+                    f"Complete it, put quotes around any cell that holds a {self.separator}, or "
+                    f"give skip_row={row.number}.",
+                )
+
+    def reading(self) -> TableReading:
+        skipped = sorted(self.titles + self.skipped)
+        return {
+            "encoding": self.encoding,
+            "separator": self.separator,
+            "sheet": self.sheet,
+            "header_row": self.header.number,
+            "decimal": self.decimal,
+            "rows_read": len(self.rows),
+            "rows_filtered_out": self.filtered_out,
+            "rows_skipped": len(skipped),
+            "skipped": [
+                f"Row {row.number}: {shown(' | '.join(filter(None, row.cells)), 100)}"
+                for row in skipped[:_MOST_SKIPPED]
+            ],
+        }
+
+
+class _Header(NamedTuple):
+    """Ordered by how likely it is to be the header."""
+
+    is_wide: bool
+    names_found: int
+    fits_rows_below: bool
+    words: int
+    earliness: int
+
+
+def _best_header(rows: Iterator[Row], wanted: list[str], fixed: int | None) -> _Header | None:
+    head: list[Row] = []
+    try:
+        head += islice((row for row in rows if row.number >= (fixed or 0)), HEADER_WITHIN)
+    except InputError:
+        # Another separator may suit. If none does, reading the whole file raises this again.
+        if not head:
+            raise
+    usual = Counter(len(row.cells) for row in head[-20:]).most_common(1)
+    candidates = []
+    for row in head:
+        filled = [cell for cell in row.cells if cell]
+        found = sum(bool(matches(row.cells, name)) for name in wanted)
+        words = sum(not _STARTS_AS_DATA.match(cell) for cell in filled)
+        if fixed in (None, row.number) and (words or found or fixed):
+            fits = len(filled) >= usual[0][0] / 2 and len(row.cells) >= usual[0][0] - 1 > 0
+            wide = len(row.cells) > 1
+            candidates.append(_Header(wide, found, fits, words, -row.number))
+            if wide and words < len(filled) and not found and any(c.words > 1 for c in candidates):
+                candidates[-1] = candidates[-1]._replace(fits_rows_below=False)
+    return max(candidates, default=None)
+
+
+def read_table(content: bytes, options: TableOptions, wanted: list[str]) -> Table:
+    """`wanted` are names that the header is expected to hold."""
+    wanted = wanted + [condition.partition("=")[0] for condition in options.where]
+    # A pattern would match titles and data too.
+    wanted = [name for name in wanted if "*" not in name]
+    content = unpack(content)
+    if is_zip(content):
+        book = grids.Workbook(content)
+        sheet, header = _choose(book.names(options.sheet), book.rows, wanted, options, "sheet")
+        table = _table(book.rows(sheet), header, options)
+        table.sheet = sheet
+        return table
+    if options.sheet is not None:
+        raise InputError(("sheet",), "The file is not an xlsx workbook. Remove this option.")
+    text, encoding, assumed = decode(content, options.encoding)
+    if text.lstrip().startswith(("{", "<")):
+        raise InputError((), "The file is JSON, XML or HTML. Send a table as CSV, TSV or xlsx.")
+    known = options.separator or grids.declared_separator(text)
+    separator, header = _choose(
+        [known] if known else list(grids.SEPARATORS),
+        lambda separator: grids.text_rows(text, separator),
+        wanted,
+        options,
+        "separator",
+    )
+    table = _table(grids.text_rows(text, separator), header, options)
+    table.encoding, table.separator = encoding, separator
+    if assumed:
+        fix = "The file is not UTF-8, and was read as cp1252. If names look wrong, give encoding."
+        table.warn("encoding_assumed", fix)
+    return table
+
+
+def _choose(
+    ways: list[str],
+    rows: Callable[[str], Iterator[Row]],
+    wanted: list[str],
+    options: TableOptions,
+    option: str,
+) -> tuple[str, int]:
+    """The sheet or separator that gives the likeliest header, and that header's row."""
+    headers, failures = {}, []
+    for way in ways:
+        try:
+            if header := _best_header(rows(way), wanted, options.header_row):
+                headers[way] = header
+        except InputError as error:
+            if option == "sheet":
+                raise
+            failures.append(error)
+    if failures and not any(header.is_wide for header in headers.values()):
+        raise failures[0]
+    if not headers:
+        fix = "No row of column names was found. Put one above the data, or give its number."
+        raise InputError(("header_row",), fix)
+    best = max(headers, key=headers.__getitem__)
+    alike = [way for way, header in headers.items() if header[:2] == headers[best][:2]]
+    if option == "sheet" and len(alike) > 1:
+        raise InputError(("sheet",), f"The table could be on {listed(alike)}. Name one.")
+    return best, -headers[best].earliness
+
+
+def _table(every_row: Iterator[Row], header: int, options: TableOptions) -> Table:
+    rows, unwanted = list(every_row), set(options.skip_row)
+    at = next(index for index, row in enumerate(rows) if row.number == header)
+    if at == len(rows) - 1:
+        raise InputError((), f"No row of data follows the names in row {header}. Check the file.")
+    table = Table(
+        rows[at], [row for row in rows[at + 1 :] if row.number not in unwanted], rows[:at]
+    )
+    table.skipped = [row for row in rows[at + 1 :] if row.number in unwanted]
+    return table

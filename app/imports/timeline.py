@@ -1,0 +1,172 @@
+"""The instant of each row, and the length of the intervals."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from itertools import pairwise
+from typing import get_args
+from zoneinfo import ZoneInfo
+
+from app.imports.clocks import Clocks, wall_seconds
+from app.imports.content import shown
+from app.imports.labels import DAY, Labels, read_labels
+from app.imports.layout import Layout
+from app.imports.options import DateOrder, SeriesOptions, Stamps
+from app.imports.stamps import parse_day
+from app.imports.table import Table
+from app.pricing.failures import InputError
+
+_ZONE_NAMED = re.compile(r"\b(UTC|GMT|[ECMP]ST|AEST)\b(?!/)")
+
+
+@dataclass
+class Timeline:
+    starts: list[int]
+    """Seconds from 1970 in UTC, for each row of the table."""
+    step: int
+    stamps: Stamps
+    zone: tzinfo
+    """In which to show times."""
+    notes: list[str]
+    clocks_change: bool
+    date_order: DateOrder | None = None
+
+    def time(self, seconds: int) -> datetime:
+        return (datetime.fromtimestamp(0, UTC) + timedelta(seconds=seconds)).astimezone(self.zone)
+
+    @property
+    def unbroken(self) -> bool:
+        return all(b - a == self.step for a, b in pairwise(sorted(set(self.starts))))
+
+
+def read_timeline(table: Table, layout: Layout, options: SeriesOptions) -> Timeline:
+    labels = read_labels(table, layout, options)
+    readings = _date_readings(labels, options)
+    if len(readings) == 1:
+        [(order, days)] = readings.items()
+        timeline = _timeline(labels, days, options)
+    else:
+        order, timeline = _only_unbroken(table, labels, readings, options)
+    if re.fullmatch(r"\d\d?\W+\d+\W+\d+\W?", labels.rows[0].day):
+        timeline.date_order = order
+    _warn_of_other_zones(table, layout, labels, timeline, options)
+    return timeline
+
+
+def _date_readings(labels: Labels, options: SeriesOptions) -> dict[DateOrder, dict[str, date]]:
+    """The different sets of dates that the file's could be."""
+    first_rows = {label.day: label.row for label in reversed(labels.rows)}
+    orders: tuple[DateOrder, ...] = get_args(DateOrder)
+    if options.date_order:
+        orders = (options.date_order,)
+    elif all("." in text and parse_day(text, "day_first") for text in first_rows):
+        # Nobody writes dots with the month first.
+        orders = ("day_first",)
+    elif any(all("/" in text and parse_day(text, o) for text in first_rows) for o in orders[:2]):
+        # A short year stands first among slashes only if nothing else fits.
+        orders = orders[:2]
+    readings: dict[DateOrder, dict[str, date]] = {}
+    faults = []
+    for order in orders:
+        days = {text: day for text in first_rows if (day := parse_day(text, order))}
+        if bad := [(row, text) for text, row in first_rows.items() if text not in days]:
+            faults.append((len(bad), *min(bad), order))
+        elif days not in readings.values():
+            readings[order] = days
+    if not readings:
+        _, row, text, order = min(faults)
+        how = "" if text[:4].isdigit() else f" with the {order.replace('_', ' ')}"
+        fix = "Correct it, and write all dates in one order."
+        raise InputError((), f"Row {row}: {shown(text)} is not a date{how}. {fix}")
+    return readings
+
+
+def _only_unbroken(
+    table: Table, labels: Labels, readings: dict[DateOrder, dict[str, date]], options: SeriesOptions
+) -> tuple[DateOrder, Timeline]:
+    """The one order in which the dates follow each other, or explain a day of 23 or 25 hours."""
+    timelines, failures = {}, []
+    for order, days in readings.items():
+        try:
+            timelines[order] = _timeline(labels, days, options)
+        except InputError as error:
+            failures.append(error)
+    if not timelines and len({error.path for error in failures}) == 1:
+        raise failures[0]
+    distinct = {order: len(set(each.starts)) for order, each in timelines.items()}
+    whole = [
+        order
+        for order, each in timelines.items()
+        if each.unbroken and distinct[order] == max(distinct.values())
+    ]
+    text = next(
+        t for t in (x.day for x in labels.rows) if len({d[t] for d in readings.values()}) > 1
+    )
+    row = next(label.row for label in labels.rows if label.day == text)
+    if len(whole) == 1:
+        order, timeline = whole[0], timelines[whole[0]]
+        several_days = len(readings[order]) > 1 and timeline.step < DAY and not failures
+        if several_days or timeline.clocks_change:
+            table.warn(
+                "date_order_inferred",
+                f"{shown(text)} in row {row} was read as {readings[order][text]}, since only then "
+                "do the times run without a gap or a repeat. date_order settles it.",
+            )
+            return order, timeline
+    choices = " or ".join(f"{days[text]} ({order})" for order, days in readings.items())
+    raise InputError(("date_order",), f"Row {row}: {shown(text)} is {choices}. Give date_order.")
+
+
+def _timeline(labels: Labels, dates: dict[str, date], options: SeriesOptions) -> Timeline:
+    days = [dates[label.day] for label in labels.rows]
+    step = labels.step or _usual_step(labels, days)
+    if step % 60 or step > DAY:
+        raise InputError(
+            ("interval_minutes",),
+            f"The rows from row {labels.rows[0].row} on are {step / 60:g} minutes apart. Send "
+            "intervals of whole minutes, up to a day, or give their length.",
+        )
+    clocks = Clocks(labels, step, options)
+    starts = clocks.starts(days)
+    earliest = labels.rows[starts.index(min(starts))]
+    own = timezone(timedelta(minutes=earliest.offset or 0))
+    zone = ZoneInfo(options.timezone) if options.timezone else own
+    return Timeline(starts, step, labels.stamps, zone, clocks.notes, clocks.clocks_change)
+
+
+def _usual_step(labels: Labels, days: list[date]) -> int:
+    times = {
+        wall_seconds(day, label.seconds) - 60 * (label.offset or 0)
+        for label, day in zip(labels.rows, days, strict=True)
+    }
+    steps = Counter(b - a for a, b in pairwise(sorted(times)))
+    if not steps:
+        row = labels.rows[0].row
+        fix = f"Every row has the time of row {row}. Give the interval's length, or time_column."
+        raise InputError(("interval_minutes",), fix)
+    return min(steps, key=lambda step: (-steps[step], step))
+
+
+def _warn_of_other_zones(
+    table: Table, layout: Layout, labels: Labels, timeline: Timeline, options: SeriesOptions
+) -> None:
+    """A header or title may name a zone that is not the one given."""
+    if all(label.offset is not None for label in labels.rows):
+        return
+    used = {
+        timeline.time(start).tzname() for start in timeline.starts[:: max(1, DAY // timeline.step)]
+    }
+    texts = [(table.header.number, table.name(index)) for index in layout.columns]
+    # A title with a clock time in it says when the report was made.
+    notes = [(row.number, " ".join(row.cells)) for row in table.titles + table.skipped[:20]]
+    for row, text in texts + [note for note in notes if not re.search(r"\d:\d\d", note[1])]:
+        named = _ZONE_NAMED.search(text)
+        if named and {name and name.replace("GMT", "UTC") for name in used} != {
+            named[1].replace("GMT", "UTC")
+        }:
+            table.warn(
+                "other_zone_named",
+                f"Row {row} names {named[1]}, but times were read in {options.timezone}. If "
+                f"the file keeps {named[1]} all year, give that fixed zone as timezone.",
+            )
