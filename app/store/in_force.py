@@ -46,7 +46,7 @@ def newest_publications(connection: Connection) -> dict[str, datetime]:
     newest = (
         select(runs.c.created_at)
         .where(runs.c.system_id == systems.c.system_id, runs.c.published)
-        .where(_of_run(withdrawals.c.withdrawn_at).is_(None))
+        .where(_of_run(withdrawals.c.withdrawn_at, runs.c.id).is_(None))
         .order_by(runs.c.created_at.desc())
         .limit(1)
     )
@@ -54,9 +54,11 @@ def newest_publications(connection: Connection) -> dict[str, datetime]:
     return {system: time for system, time in rows if time is not None}
 
 
-def _of_run(column: Column[Any], **where: str) -> ScalarSelect[Any]:
+def _of_run(
+    column: Column[Any], run_id: Column[str] = run_days.c.run_id, **where: str
+) -> ScalarSelect[Any]:
     # Unlike EXISTS or a join, this is never planned as a scan of the whole table.
-    query = select(column).where(column.table.c.run_id == runs.c.id).filter_by(**where)
+    query = select(column).where(column.table.c.run_id == run_id).filter_by(**where)
     return query.scalar_subquery()
 
 
@@ -70,10 +72,11 @@ class Record:
     storage_id: str | None = None
 
     def run_at(self, time: datetime) -> RowMapping | None:
-        query = self._newest_first(runs).where(
-            run_days.c.day == day_number(time), runs.c.start <= time, runs.c.end > time
+        covering = self._newest_first(run_days.c.run_id).where(
+            run_days.c.day == day_number(time), run_days.c.start <= time, run_days.c.end > time
         )
-        return self.connection.execute(query.limit(1)).mappings().first()
+        query = select(runs).where(runs.c.id == covering.limit(1).scalar_subquery())
+        return self.connection.execute(query).mappings().first()
 
     def packed_unit(self, run_id: str) -> bytes:
         assert self.storage_id is not None
@@ -109,17 +112,16 @@ class Record:
         return start_of_day(day) if day is not None and start_of_day(day) < end else None
 
     def _spans(self, start: datetime, end: datetime) -> list[Span]:
-        query = self._newest_first(runs.c.start, runs.c.end, runs.c.id, runs.c.created_at).where(
+        query = self._newest_first(*run_days.c["start", "end", "run_id", "created_at"]).where(
             run_days.c.day.between(day_number(start), day_number(end)),
-            runs.c.start < end,
-            runs.c.end > start,
+            run_days.c.start < end,
+            run_days.c.end > start,
         )
         rows = dict.fromkeys(self.connection.execute(query))
         return _uppermost([Span(*row).within(start, end) for row in rows])
 
     def _newest_first(self, *columns: Any) -> Select[Any]:
-        query = select(*columns).join_from(run_days, runs)
-        query = query.where(run_days.c.system_id == self.system_id)
+        query = select(*columns).where(run_days.c.system_id == self.system_id)
         withdrawn_at = _of_run(withdrawals.c.withdrawn_at)
         if self.as_of is None:
             query = query.where(withdrawn_at.is_(None))
@@ -131,7 +133,9 @@ class Record:
         if self.storage_id is not None:
             # An archived run may have had the unit. Passing over it would give an older price.
             query = query.where(
-                _of_run(run_units.c.position, storage_id=self.storage_id).is_not(None)
+                _of_run(run_units.c.position, run_days.c.run_id, storage_id=self.storage_id).is_not(
+                    None
+                )
                 | _of_run(archived_runs.c.archive).is_not(None)
             )
         return query.order_by(run_days.c.created_at.desc(), run_days.c.run_id.desc())

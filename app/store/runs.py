@@ -48,7 +48,8 @@ def add(connection: Connection, run: PackedRun, **columns: Any) -> RowMapping:
     row = connection.execute(stamped, columns | run.summary).mappings().one()
     if row["published"]:
         days = range(day_number(row["start"]), day_number(row["end"] - timedelta.resolution) + 1)
-        entry = {"system_id": row["system_id"], "created_at": row["created_at"], "run_id": run_id}
+        entry = {name: row[name] for name in ("system_id", "created_at", "start", "end")}
+        entry["run_id"] = run_id
         connection.execute(run_days.insert(), [entry | {"day": day} for day in days])
     return row
 

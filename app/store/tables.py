@@ -61,7 +61,8 @@ run_units = Table(
 )
 
 # One row for each UTC day that a published run touches. A look-up reads one day's rows from the
-# newest, so its cost does not depend on how many other days are stored.
+# newest, so its cost does not depend on how many other days are stored. The run's times are
+# repeated here so that no query plan can go through `runs` instead.
 run_days = Table(
     "run_days",
     metadata,
@@ -69,6 +70,8 @@ run_days = Table(
     Column("day", Integer, primary_key=True),
     Column("created_at", UtcTime, primary_key=True),
     _run_id(),
+    Column("start", UtcTime, nullable=False),
+    Column("end", UtcTime, nullable=False),
     Index(None, "run_id"),
 )
 

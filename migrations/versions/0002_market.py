@@ -70,6 +70,7 @@ def _create_what_is_in_force() -> None:
         sa.Column("day", sa.Integer, primary_key=True),
         sa.Column("created_at", _TIME, primary_key=True),
         _run_id(),
+        *_required(start=_TIME, end=_TIME),
         sa.Index("ix_run_days_run_id", "run_id"),
     )
     op.create_table(

@@ -1,5 +1,8 @@
+from contextlib import closing
 from datetime import timedelta
 from random import Random
+
+from sqlalchemy import text
 
 from app.store import runs
 from app.store.database import Database
@@ -70,3 +73,20 @@ def test_a_look_up_does_no_more_work_as_days_are_added(sqlite_url):
     few = instructions_after_storing(range(-48, 48))
     assert instructions_after_storing([*range(-400, -48), *range(48, 400)]) <= 1.1 * few
     database.close()
+
+
+def test_postgres_reads_only_a_days_rows_with_or_without_statistics(postgres_url):
+    hours = 24 * 40
+    read = text("SELECT sum(seq_tup_read + idx_tup_fetch) FROM pg_stat_xact_user_tables")
+    with closing(Database(postgres_url)) as database, database.write() as connection:
+        for hour in range(hours):
+            store_run(connection, DAY + timedelta(hours=hour), [1440])
+        record = Record(connection, "inline", None, "bess")
+        for _ in ("without", "with"):
+            # Enough look-ups for Postgres to turn to a prepared statement's generic plan.
+            for hour in range(12, hours, 48):
+                at, before = DAY + timedelta(hours=hour), connection.scalar(read)
+                assert record.run_at(at)["start"] == at
+                assert len(list(record.intervals(at, at + timedelta(hours=1)))) == 1
+                assert connection.scalar(read) - before < 10 * 48
+            connection.execute(text("ANALYZE"))
