@@ -127,7 +127,7 @@ def get_run(
     database: Db,
     run_id: RunId,
     storage_id: Annotated[
-        list[Id] | None, Query(max_length=MAX_UNITS, description="Only these units.")
+        list[Id] | None, Query(max_length=100, description="Only these units.")
     ] = None,
     unit_offset: UnitOffset = 0,
     unit_limit: UnitLimit = None,
