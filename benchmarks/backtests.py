@@ -11,18 +11,24 @@ from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
 import orjson
 import pandas as pd
 
 from app.imports.matpower import read_matpower
+from app.pricing.curves.stochastic import MeritOrder
+from app.pricing.prepare import prepare
 from app.studies import jobs
 from app.studies.paper.data import PaperData, Setting
 from app.studies.requests import Backtest
 from app.studies.results import StudyResult, shown
 
+STRICT: dict[str, Any] = {"mode": "strict", "training_days": 28}
 MODES: dict[str, dict[str, Any]] = {
     "in_sample": {"day_step": 4},
-    "strict": {"training_days": 28, "target_coverage": 0.95},
+    "strict": STRICT | {"target_coverage": 0.95},
+    "strict_no_reserve": STRICT | {"policies": ["default_bids"]},
+    "strict_terminal": STRICT | {"policies": ["default_bids", "stochastic"]},
 }
 SHOWN = {
     "policies": ("description", "saving_captured"),
@@ -81,6 +87,21 @@ YEARS: dict[str, Callable[[Path], dict[str, Any]]] = {
 }
 
 
+def study_of(mode: str, year: dict[str, Any]) -> dict[str, Any]:
+    body = {"kind": "backtest"} | MODES[mode] | year
+    [unit] = year["system"]["storage"]
+    if mode == "strict_no_reserve":
+        unit["provides_reserve"] = False
+    if mode == "strict_terminal":
+        # From the training days alone: half way between what a MWh costs and what it earns.
+        study = Backtest.model_validate(body)
+        case = prepare(study.run_of(study.days[0], {"model": "gaussian", "std_mw": 0})).case
+        trained = np.array(study.past.actual_mw[: study.days[0].first])
+        price = float(MeritOrder.of(case, 0).price_at(trained).mean())
+        unit["terminal"] = {"target_soc": 0.5, "value": price - unit["marginal_cost"] / 2}
+    return body
+
+
 def backtest(body: dict[str, Any]) -> StudyResult:
     request, count = orjson.dumps(body), Backtest.model_validate(body).parts
     parts = [jobs.run_part(request, index) for index in range(count)]
@@ -95,7 +116,7 @@ def backtest(body: dict[str, Any]) -> StudyResult:
 def main(data: Path, years: list[str], modes: list[str]) -> None:
     for mode in modes:
         for year in years:
-            result = backtest({"kind": "backtest", "mode": mode} | MODES[mode] | YEARS[year](data))
+            result = backtest(study_of(mode, YEARS[year](data)))
             click.echo(f"\n{year}, {mode}: {result['summary']}")
             for table in result["tables"]:
                 units = {column["name"]: column["unit"] for column in table["columns"]}

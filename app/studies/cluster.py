@@ -29,6 +29,10 @@ class ClusterLost(Exception):
 @contextmanager
 def connect(settings: StudySettings) -> Iterator[Any]:
     """A client of the cluster that the settings name, or of a local one on loopback."""
+    # Dask gives itself a handler, whose plain text would break the service's JSON log.
+    dask_log = logging.getLogger("distributed")
+    dask_log.handlers, dask_log.propagate = [], True
+    dask_log.setLevel(logging.ERROR)
     with ExitStack() as stack:
         try:
             where = settings.dask_scheduler or stack.enter_context(_local(settings.study_workers))

@@ -33,14 +33,15 @@ def _figure(table: StudyTable, chart: StudyChart) -> dict[str, Any]:
 
     def axis(name: str) -> dict[str, Any]:
         percent = {"tickformat": ".1~%"} if columns[name]["unit"] == "fraction" else {}
-        return {"title": {"text": heading(columns[name])}, "automargin": True, **percent}
+        title = {"text": heading(columns[name]), "standoff": 8}
+        return {"title": title, "automargin": True, **percent}
 
     def label(name: str, value: Cell) -> str:
         text = shown(value, columns[name]["unit"])
         return text if isinstance(value, str) else f"{columns[name]['label']}: {text}"
 
     x, y, rows = chart["x"], chart["y"], table["rows"]
-    layout = {"margin": {"t": 10, "r": 20}, "font": {"size": 13}}
+    layout = {"margin": {"t": 10, "r": 20, "b": 50}, "font": {"size": 13}}
     if chart["style"] == "bars":
         bars = {
             "type": "bar",

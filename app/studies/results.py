@@ -100,7 +100,7 @@ def shown(value: Cell, unit: str | None) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if unit == "fraction":
-        return f"{value:z.2%}"
+        return f"{value:z.2%}".replace(".00%", "%")
     if unit == "$/MWh":
         return f"{value:z,.2f}"
     return f"{value:z,.0f}" if unit in ("$", "$/h", "MWh") or abs(value) >= 1000 else f"{value:zg}"

@@ -66,7 +66,9 @@ def policy_tables(rows: list[Row], note: str) -> list[StudyTable]:
             if rival in by_name
         ]
         if changes:
-            tables.append(table(name, title, meaning, changes))
+            tables.append(
+                table(name, title, f"{meaning} Negative is less with default bids.", changes)
+            )
     return tables
 
 
@@ -78,6 +80,11 @@ def policy_warnings(rows: list[Row]) -> list[RunWarning]:
     found = {}
     if rows[0]["saving_captured"] is None:
         found["nothing_to_save"] = "Perfect foresight saves nothing, so there are no shares of it."
+    if worse := [row["description"] for row in rows if row["saving"] < -0.01]:
+        found["worse_than_no_storage"] = (
+            f"These cost more than having no storage: {'; '.join(worse)}. Only energy is cleared "
+            "here, so whatever a unit spends on being ready for reserve earns nothing back."
+        )
     if (short := max(row["shortage_mwh"] for row in rows)) > 1e-3:
         found["shortage"] = (
             f"Up to {short:,.6g} MWh of shortage is priced at the cap, and may decide the shares."

@@ -106,8 +106,7 @@ def measure(request: RunRequest, result: PricingResult) -> Row:
             )
             sold = own["discharge_mw"] - own["charge_mw"]
             profit += length * (at_bus * sold - unit["marginal_cost"] * own["discharge_mw"])
-    return {
-        "energy_price": mean([[t["energy_price"] for t in intervals]]),
+    of_storage = {
         "opportunity_price": mean(
             [[t["opportunity_price"] for t in u["intervals"]] for u in units]
         ),
@@ -116,6 +115,13 @@ def measure(request: RunRequest, result: PricingResult) -> Row:
         ),
         "discharge_bid": bid("discharge_bid"),
         "discharge_ceiling": bid("discharge_ceiling"),
+    }
+    # A unit that can never move has no price for its energy.
+    if not any(t["max_charge_mw"] or t["max_discharge_mw"] for u in units for t in u["intervals"]):
+        of_storage = dict.fromkeys(of_storage, np.nan)
+    return {
+        "energy_price": mean([[t["energy_price"] for t in intervals]]),
+        **of_storage,
         "reserve_cost": hours @ [t["reserve_price"] for t in intervals],
         "system_cost": result["system_cost"],
         "generation_cost": result["costs"]["generation"],

@@ -22,7 +22,7 @@ from tests.studies.support import (
     rows_of,
     run_here,
 )
-from tests.support.requests import column, unit
+from tests.support.requests import by_hand, column, unit
 
 STRICT = {"mode": "strict", "training_days": 4}
 
@@ -171,6 +171,13 @@ def test_days_are_local_and_those_with_gaps_are_named():
     result = run_here(body)
     assert {row["date"][-2:] for row in rows_of(result, "days")} == {"07", "08", "10"}
     assert "2026-03-06, 2026-03-09" in result["warnings"][0]["message"]
+
+
+def test_a_policy_that_costs_more_than_no_storage_is_named():
+    # It stores 100 MWh at up to 30 $/MWh for a peak that does not come.
+    result = run_here({"kind": "clearing", "run": by_hand(), "actual_mw": [100, 50]})
+    assert rows_of(result, "policies", "policy")["default_bids"]["saving"] < 0
+    assert "worse_than_no_storage" in codes(result)
 
 
 def test_no_share_is_given_of_no_saving():

@@ -1,7 +1,9 @@
 import csv
 import io
 import json
+from contextlib import suppress
 
+import psutil
 from pydantic import TypeAdapter
 
 from app.api.studies import Study, StudyPage
@@ -13,7 +15,7 @@ from app.studies.requests import model_of
 from app.studies.results import StudyResult
 from tests.studies.support import backtest, codes, rows_of
 from tests.support.requests import bearer, by_hand, ok, problem, refused, unit
-from tests.support.server import wait_until
+from tests.support.server import has_ended, wait_until
 
 SWEEP = {"kind": "sweep", "run": by_hand(), "axes": {"initial_soc": [0, 0.5]}}
 
@@ -26,9 +28,9 @@ def ended(client, study):
     return wait_until(state)
 
 
-def test_the_synthetic_study_works_out_of_the_box(sqlite_url, make_client, monkeypatch):
-    monkeypatch.setenv("STOREBID_STUDY_WORKERS", "1")
-    client = make_client(sqlite_url)
+def test_the_synthetic_study_works_out_of_the_box(sqlite_url, start_server):
+    server = start_server(sqlite_url, study_workers=1)
+    client = server.http
     name = "<script>alert(1)</script>"
     response = client.post(
         "/v1/studies", json={"kind": "backtest", "synthetic_days": 3, "name": name}
@@ -58,6 +60,18 @@ def test_the_synthetic_study_works_out_of_the_box(sqlite_url, make_client, monke
     assert ended(client, failing)["status"] == "failed"
     detail = problem(client.get(f"/v1/studies/{failing['id']}/result"), 409, "no_result")["detail"]
     assert "history.actual_mw" in detail and "Send more days" in detail
+
+    # The local cluster yields to runs, keeps the log JSON, and dies with its server.
+    def helpers():
+        with suppress(psutil.NoSuchProcess):
+            children = psutil.Process(server.process.pid).children(recursive=True)
+            return children if any(child.nice() == 19 for child in children) else None
+
+    ok(client.post("/v1/studies", json=backtest(days=400)), 202)
+    children = wait_until(helpers)
+    assert {entry["level"] for entry in server.logs()} <= {"info", "warning"}
+    server.process.kill()
+    wait_until(lambda: all(map(has_ended, children)))
 
 
 def test_listing_retrying_and_cancelling(silent_scheduler, client, monkeypatch):

@@ -36,6 +36,12 @@ def test_storage_axes_by_hand():
     assert {key: row[key] for key in expected} == pytest.approx(expected, abs=0.01)
 
 
+def test_storage_that_is_out_of_service_has_no_price():
+    out, working = rows_of(sweep(storage_size=[0, 1]), "points")
+    assert out["opportunity_price"] is out["discharge_bid"] is None
+    assert working["discharge_bid"] == pytest.approx(30 / 2, abs=0.01)
+
+
 def test_cost_curves_by_hand():
     half = {"max_mw": 500, "cost": {"kind": "polynomial", "coefficients": [0, 10, 0.1]}}
     run = by_hand(generators=[{"id": "a", **half}, {"id": "b", **half}])
@@ -47,7 +53,8 @@ def test_every_combination_agrees_with_the_independent_solver():
     battery = unit(power_mw=60, initial_soc=0.2)
     run = by_hand(forecast_error=ERROR, storage=[battery])
     result = sweep(run, epsilon=[0.01, 0.3], error_scale=[0.5, 2], provides_reserve=[True, False])
-    assert len(rows := rows_of(result, "points")) == 8
+    rows = rows_of(result, "points")
+    assert len(rows) == 8
     for row in rows:
         point = by_hand(
             forecast_error=ERROR | {"std_mw": 20 * row["error_scale"]},

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from app.pricing.bids import bids
 from app.pricing.curves.stochastic import MeritOrder
 from app.pricing.prepare import prepare
 from app.pricing.run import price
@@ -70,13 +71,17 @@ def _cost_curve(curve: str, data: PaperData) -> list[Row]:
 
 
 def _days(first: int, data: PaperData) -> list[Row]:
-    return [
-        {"day": day, "state": bound["state"], "simulated": bound["value"]}
-        | {"lower_bound": bound["lower"], "upper_bound": bound["upper"]}
-        for day in range(first, min(first + 15, DAYS + 1))
-        for interval in price(_run(data, day=day))["storage"][0]["intervals"]
-        for bound in [interval["theorem1"]]
-    ]
+    rows, case = [], prepare(_run(data)).case
+    for day in range(first, min(first + 15, DAYS + 1)):
+        for interval in price(_run(data, day=day))["storage"][0]["intervals"]:
+            bound = interval["theorem1"]
+            discharge, charge = bids(case, 0, np.array(bound["value"]))
+            rows.append(
+                {"day": day, "state": bound["state"], "simulated": bound["value"]}
+                | {"lower_bound": bound["lower"], "upper_bound": bound["upper"]}
+                | {"charge_bid": charge, "discharge_bid": discharge}
+            )
+    return rows
 
 
 def _participation(reserve: bool, data: PaperData) -> list[Row]:

@@ -46,7 +46,10 @@ ROWS = (
 )
 
 # From the text: Figure 7's mean changes in percent, Figure 4's price under the fitted quadratic,
-# and the year's highest prices when charging and when discharging.
+# and the year's highest charging and discharging prices.
 FIGURE_7_CHANGES = (-25.4, -3.9, -3.9, -17.4)
 FITTED_QUADRATIC_PRICE = 19.4
-HIGHEST_PRICES = {"charging": 30.05, "discharging": 47.63}
+HIGHEST_PRICES = {"charge_bid": 30.05, "discharge_bid": 47.63}
+
+# By figure: whether the text has its lines rise (1) or fall (-1) along the axis.
+TRENDS = {1: -1, 3: -1, 4: 1, 6: -1, 7: 1}

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import orjson
 
+from app.studies.columns import COLUMNS
 from app.studies.paper import printed
 from app.studies.paper.data import PaperData
 from app.studies.paper.experiments import EPSILONS, SHOWN_DAYS, experiments
@@ -61,6 +62,8 @@ class Reproduction:
 def _figures(rows: dict[str, list[Row]]) -> list[StudyTable]:
     def figure(number: int, title: str, note: str, x: str, by: str, *y: str) -> StudyTable:
         kept = [{key: row[key] for key in (by, x, *y)} for row in rows[f"figure_{number}"]]
+        if number in printed.TRENDS:
+            note += _exceptions(kept, by, y, printed.TRENDS[number])
         panels = (chart(x, each, by=[by]) for each in y)
         return table(f"figure_{number}", f"Figure {number}. {title}", note, kept, *panels)
 
@@ -68,7 +71,8 @@ def _figures(rows: dict[str, list[Row]]) -> list[StudyTable]:
         figure(
             1,
             "Prices and costs by risk and error model",
-            "The paper has all four fall as ε rises, and the robust model far dearer at a small ε.",
+            "Reserve serves the mean error, which is negative in this data, so its cost can be "
+            "too. The paper has all four fall as ε rises.",
             *("epsilon", "error_model", *_PANELS),
         ),
         _table_2(rows["figure_1"]),
@@ -81,8 +85,8 @@ def _figures(rows: dict[str, list[Row]]) -> list[StudyTable]:
         figure(
             3,
             "Opportunity price by initial SoC and error scale",
-            "The paper has it fall with SoC, to 0 when full, and mostly rise with the error. It "
-            "does not say which hour it draws, so the first and the day's mean are both shown.",
+            "The paper does not say which hour it draws, so the first and the day's mean are both "
+            "shown. It has the price rise with the error, and fall with SoC to 0 when full.",
             *("initial_soc", "error_scale", "initial_opportunity_price", "opportunity_price"),
         ),
         figure(
@@ -102,11 +106,26 @@ def _figures(rows: dict[str, list[Row]]) -> list[StudyTable]:
             7,
             "Welfare maximisation against a self-scheduled price taker",
             "With 80% of the generators' capacity, M = 10 $/MWh and no reserve from storage. The "
-            "price taker does not bid: against one that does, the gaps are far smaller.",
+            "price taker does not bid: against one that does, the gaps are far smaller. The paper "
+            "has all four rise with the error.",
             *("error_scale", "mechanism", *printed.QUANTITIES),
         ),
         _from_the_text(rows),
     ]
+
+
+def _exceptions(rows: list[Row], by: str, quantities: tuple[str, ...], trend: int) -> str:
+    """How often a figure's lines go against the trend that the paper describes."""
+    found = []
+    for name in quantities:
+        lines = [[row[name] for row in rows if row[by] == key] for key in {r[by] for r in rows}]
+        steps = np.concatenate([np.diff(np.array(line, float)) for line in lines])
+        if against := np.count_nonzero(trend * steps < -0.01):
+            count = np.count_nonzero(~np.isnan(steps))
+            found.append(f"{COLUMNS[name][0].lower()} in {against} of {count} steps")
+    if not found:
+        return " Every line here goes that way."
+    return f" Here some go the other way: {', '.join(found)}."
 
 
 def _beside(quantity: str, theirs: float, ours: float, digits: int) -> Row:
@@ -150,11 +169,13 @@ def _from_the_text(rows: dict[str, list[Row]]) -> StudyTable:
         _beside(label, printed.FITTED_QUADRATIC_PRICE, mean, 1)
         | {"remark": "Ours is a least-squares fit over all output. The paper's fit is not given."}
     ]
-    for state, theirs in printed.HIGHEST_PRICES.items():
-        highest = max(row["simulated"] for row in rows["year"] if row["state"] == state)
+    for bid, theirs in printed.HIGHEST_PRICES.items():
+        highest = max(row[bid] for row in rows["year"])
         found.append(
-            _beside(f"Figure 5: the year's highest price when {state} ($/MWh)", theirs, highest, 2)
-            | {"remark": "Ours is θ. The paper does not say whether it means θ or the bid."}
+            _beside(
+                f"Figure 5: the year's highest {bid.replace('_', ' ')} ($/MWh)", theirs, highest, 2
+            )
+            | {"remark": "Ours is (20) at the scheduled θ. The paper does not define its own."}
         )
     pairs = list(zip(rows["figure_7"][::2], rows["figure_7"][1::2], strict=True))
     for key, theirs in zip(printed.QUANTITIES, printed.FIGURE_7_CHANGES, strict=True):
