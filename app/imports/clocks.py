@@ -17,6 +17,12 @@ _SAME_AS = {"MEZ": "CET", "MESZ": "CEST"}
 _FIXED_ZONE = "If the file keeps standard time all year, give a fixed zone: Etc/GMT+5 is UTC-5."
 
 
+class SkippedTime(InputError):
+    """Some rows are for times that the clocks skip."""
+
+    rows: list[int]
+
+
 def wall_seconds(day: date, seconds: int = 0) -> int:
     """A reading of the clock as seconds from 1970, with no zone."""
     return (day - _EPOCH.date()).days * DAY + seconds
@@ -154,7 +160,7 @@ class Clocks:
                 row = rows[extra.index(True)].row
                 raise InputError(("timezone",), f"Row {row} is past the end of {day}. Check both.")
             starts = [
-                self._instants(wall - DAY + twice[0])[-1] if is_extra else self._once(wall, row)
+                self._instants(wall - DAY + twice[0])[-1] if is_extra else self._instants(wall)[0]
                 for wall, row, is_extra in zip(walls, rows, extra, strict=True)
             ]
             return starts, "hour 25 is the repeated hour"
@@ -170,8 +176,9 @@ class Clocks:
         later, how = self._later(rows, walls)
         if self.back:
             walls = self._named_by_end(walls)
+        self._require_existing(rows, walls)
         starts = [
-            (self._instants(wall)[-1] if index in later else self._once(wall, row)) - shift
+            (self._instants(wall)[-1] if index in later else self._instants(wall)[0]) - shift
             for index, (wall, row) in enumerate(zip(walls, rows, strict=True))
         ]
         return starts, how
@@ -186,14 +193,18 @@ class Clocks:
                     moved[wall] = start
         return [moved.get(wall, wall) for wall in walls]
 
-    def _once(self, wall: int, row: Label) -> int:
-        if found := self._instants(wall):
-            return found[0]
-        raise InputError(
-            ("timezone",),
-            f"Row {row.row}: {_wall(wall):%Y-%m-%d %H:%M} does not exist in "
-            f"{self.options.timezone}, where the clocks go forward then. {_FIXED_ZONE}",
-        )
+    def _require_existing(self, rows: list[Label], walls: list[int]) -> None:
+        skipped = {
+            row.row: wall for row, wall in zip(rows, walls, strict=True) if not self._instants(wall)
+        }
+        for row, wall in skipped.items():
+            error = SkippedTime(
+                ("timezone",),
+                f"Row {row}: {_wall(wall):%Y-%m-%d %H:%M} does not exist in "
+                f"{self.options.timezone}, where the clocks go forward then. {_FIXED_ZONE}",
+            )
+            error.rows = list(skipped)
+            raise error
 
     def _later(self, rows: list[Label], walls: list[int]) -> tuple[set[int], str]:
         """The rows that lie in the second pass of a repeated hour, and how that is known."""

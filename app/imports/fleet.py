@@ -1,6 +1,7 @@
 """Tables of generators and of storage units."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from typing import Annotated, Any
 
@@ -145,7 +146,7 @@ class _Sheet:
             return not (is_summary(Row(0, [label])) and re.fullmatch(r"(?i)(grand )?\w+:?", label))
         # A resource with no numbers is refused, unless it is a lone remark or the row of units.
         is_units = row is self.table.rows[0] and any(map(numbers.unit_in, cells))
-        is_remark = sum(map(bool, row.cells)) == 1 and (not name or " " in name)
+        is_remark = sum(map(bool, row.cells)) == 1 and not re.fullmatch(r"\w\S*", name)
         return bool(name) and not is_units and not is_remark and key(name) not in ("-", "end")
 
     def records(self) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -161,7 +162,9 @@ class _Sheet:
         constants = {field: _constant(field, text) for field, text in self.constants.items()}
         first_rows: dict[object, int] = {}
         for at, row in enumerate(table.rows):
-            fields: dict[str, Any] = {f: row.at(i) or None for f, i in self.columns.items()}
+            fields: dict[str, Any] = {
+                field: self._text(row, field) for field in self.columns if field in _TEXT
+            }
             fields |= {
                 field: column[at] for field, column in zip(self.numeric, values, strict=True)
             }
@@ -170,11 +173,27 @@ class _Sheet:
             for field in [field for field, value in fields.items() if value is None]:
                 self.blanks.setdefault(field, []).append(row.number)
                 del fields[field]
-            fields = {f: str(v) if isinstance(v, str) else v for f, v in fields.items()} | constants
+            fields |= constants
             if (first := first_rows.setdefault(fields.get("id"), row.number)) != row.number:
                 fix = f"Rows {first} and {row.number} have the same id. Give each its own."
                 raise InputError((), fix)
             yield f"Row {row.number}", fields
+
+    def _text(self, row: Row, field: str) -> str | None:
+        """Ids are typed again in look-ups and bids, so they must be what they appear to be."""
+        cell = row.at(self.columns[field])
+        place = f"Row {row.number}: the {field} {shown(cell)}"
+        if self.table.encoding_assumed and not cell.isascii():
+            fix = "The file is not UTF-8. Give its encoding: cp1252 for Western Europe, say."
+            raise InputError(("encoding",), f"{place} may be misspelt. {fix}")
+        if re.search(r"[\x00-\x1f\x7f]", cell):
+            raise InputError((), f"{place} holds a line break or control character. Remove it.")
+        text = unicodedata.normalize("NFC", cell).replace("\xa0", " ")
+        if field == "bus" and re.fullmatch(r"\d+\.0", text):
+            text = text.removesuffix(".0")
+        if text != cell:
+            self.table.warn("text_tidied", f"{place} was read as {shown(text)}, as were its like.")
+        return str(text) or None
 
     def _require_units(self) -> None:
         for field, index in self.numeric.items():
@@ -196,6 +215,8 @@ class _Sheet:
             if not re.search(r"_\d+$", field)
         ]:
             table.warn("empty_cells", f"These are empty, and so left unset: {'; '.join(blanks)}.")
+        if among := [row.number for row in table.skipped if row.number > table.rows[0].number]:
+            table.warn("rows_skipped", f"Rows {str(among[:20])[1:-1]} were not read as resources.")
         unused = [i for i in range(len(table.names)) if i not in used]
         return {
             "columns": {field: table.name(index) for field, index in self.columns.items()},

@@ -49,7 +49,7 @@ def words(name: str) -> list[str]:
 
 def edge(name: str) -> Stamps | None:
     """Which end of its interval a column's name says that it holds."""
-    said = set(words(name))
+    said = set(words(re.sub(r"(?i)ed[ _](to|from)\b", "", name)))  # Not "converted to UTC".
     return "start" if said & _STARTS else "end" if said & _ENDS else None
 
 

@@ -15,6 +15,7 @@ _MISSING = {"", "-", "--", "–", "—", "na", "n/a", "#n/a", "n/e", "nan", "nul
 _SIGNS = str.maketrans(
     {"−": "-", "–": "-", "’": " ", "'": " ", "\xa0": " ", "\u202f": " ", "\u2009": " "}
     | dict.fromkeys("$€£", "")
+    | dict(zip("０１２３４５６７８９．，－", "0123456789.,-", strict=True))
 )
 _MARKS: dict[Mark, str] = {"point": ".", "comma": ","}
 _FORMS: dict[Mark, re.Pattern[str]] = {

@@ -9,6 +9,7 @@ from typing_extensions import TypedDict
 
 from app.imports import numbers, wide
 from app.imports.checks import Notes
+from app.imports.clocks import SkippedTime
 from app.imports.content import listed, shown
 from app.imports.grids import Row
 from app.imports.layout import Layout, find_layout
@@ -62,7 +63,7 @@ def read_series(content: bytes, options: SeriesOptions) -> Series:
     rows_read = len(table.rows)
     if hours:
         layout, *added = wide.stack(table, layout, hours)
-    timeline = read_timeline(table, layout, options)
+    timeline = _timeline(table, layout, added + taken, options)
     unit = _unit(table, added + taken)
     starts = _select(table, timeline, layout, added + taken, options)
     series = _regular(table, timeline, starts, _values(table, added, taken, options), options)
@@ -117,6 +118,21 @@ def _is_data(row: Row, layout: Layout, values: list[int]) -> bool:
         return layout.main == layout.day[0] or not is_summary(Row(0, [row.at(layout.main)]))
     remark = row.cells[0].startswith("#") or is_summary(row)
     return not remark and any(numbers.is_number(row.at(index)) for index in values)
+
+
+def _timeline(table: Table, layout: Layout, values: list[int], options: SeriesOptions) -> Timeline:
+    """Some exports keep empty rows for the hour that the clocks skip in spring."""
+    while True:
+        try:
+            return read_timeline(table, layout, options)
+        except SkippedTime as error:
+            skipped = set(error.rows)
+            rows = [row for row in table.rows if row.number in skipped]
+            empty = all(numbers.is_missing(row.at(index)) for row in rows for index in values)
+            if not empty or len(rows) == len(table.rows):
+                raise
+            table.skipped += rows
+            table.rows = [row for row in table.rows if row.number not in skipped]
 
 
 def _unit(table: Table, columns: list[int]) -> str | None:

@@ -80,6 +80,7 @@ class Table:
     rows: list[Row]
     titles: list[Row]
     encoding: str | None = None
+    encoding_assumed: bool = False
     separator: str | None = None
     sheet: str | None = None
     decimal: Mark | None = None
@@ -131,7 +132,12 @@ class Table:
         data: list[Row] = []
         for row in self.rows:
             repeats_header = key(row.cells[0]) == names[0] and list(map(key, row.cells)) == names
-            (data if not repeats_header and is_data(row) else self.skipped).append(row)
+            if not repeats_header and is_data(row):
+                data.append(row)
+                continue
+            if data and not repeats_header:
+                self._refuse_other_header(row, set(names) - {""})
+            self.skipped.append(row)
         if not data:
             fix = f"No row of data follows the names in row {self.header.number}. Check the file."
             raise InputError((), fix)
@@ -140,6 +146,18 @@ class Table:
         for condition in where:
             self._filter(condition)
         self.filtered_out = len(data) - len(self.rows)
+
+    def _refuse_other_header(self, row: Row, names: set[str]) -> None:
+        """The rows under it could hold other things in the same places."""
+        filled = [key(cell) for cell in row.cells if cell]
+        if len(filled) > 1 and names.intersection(filled) and not is_summary(row):
+            if any(row.cells == earlier.cells for earlier in self.skipped[:_MOST_SKIPPED]):
+                return
+            raise InputError(
+                (),
+                f"Row {row.number} starts a table with other columns. "
+                f"Send each table by itself, or give skip_row={row.number} if it is a remark.",
+            )
 
     def _filter(self, condition: str) -> None:
         name, _, value = condition.partition("=")
@@ -255,7 +273,7 @@ def read_table(content: bytes, options: TableOptions, wanted: list[str]) -> Tabl
         "separator",
     )
     table = _table(grids.text_rows(text, separator), header, options)
-    table.encoding, table.separator = encoding, separator
+    table.encoding, table.encoding_assumed, table.separator = encoding, assumed, separator
     if assumed:
         fix = "The file is not UTF-8, and was read as cp1252. If names look wrong, give encoding."
         table.warn("encoding_assumed", fix)

@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 from app.imports.clocks import Clocks, wall_seconds
 from app.imports.content import shown
 from app.imports.labels import DAY, Labels, read_labels
-from app.imports.layout import Layout
+from app.imports.layout import Layout, offset_named
 from app.imports.options import DateOrder, SeriesOptions, Stamps
 from app.imports.stamps import parse_day
 from app.imports.table import Table
@@ -118,9 +118,12 @@ def _only_unbroken(
     raise InputError(("date_order",), f"Row {row}: {shown(text)} is {choices}. Give date_order.")
 
 
-def _timeline(labels: Labels, dates: dict[str, date], options: SeriesOptions) -> Timeline:
+def _timeline(
+    labels: Labels, dates: dict[str, date], options: SeriesOptions, step: int | None = None
+) -> Timeline:
     days = [dates[label.day] for label in labels.rows]
-    step = labels.step or _usual_step(labels, days)
+    known = step or labels.step
+    step = known or _step_on_the_clock(labels, days)
     if step % 60 or step > DAY:
         raise InputError(
             ("interval_minutes",),
@@ -129,42 +132,53 @@ def _timeline(labels: Labels, dates: dict[str, date], options: SeriesOptions) ->
         )
     clocks = Clocks(labels, step, options)
     starts = clocks.starts(days)
+    # In a few rows across a change of the clocks, the clock misleads about their length.
+    if not known and (usual := _usual_step(set(starts))) not in (None, step):
+        return _timeline(labels, dates, options, usual)
     earliest = labels.rows[starts.index(min(starts))]
     own = timezone(timedelta(minutes=earliest.offset or 0))
     zone = ZoneInfo(options.timezone) if options.timezone else own
     return Timeline(starts, step, labels.stamps, zone, clocks.notes, clocks.clocks_change)
 
 
-def _usual_step(labels: Labels, days: list[date]) -> int:
+def _usual_step(times: set[int]) -> int | None:
+    steps = Counter(b - a for a, b in pairwise(sorted(times)))
+    return min(steps, key=lambda step: (-steps[step], step), default=None)
+
+
+def _step_on_the_clock(labels: Labels, days: list[date]) -> int:
     times = {
         wall_seconds(day, label.seconds) - 60 * (label.offset or 0)
         for label, day in zip(labels.rows, days, strict=True)
     }
-    steps = Counter(b - a for a, b in pairwise(sorted(times)))
-    if not steps:
+    if (step := _usual_step(times)) is None:
         row = labels.rows[0].row
         fix = f"Every row has the time of row {row}. Give the interval's length, or time_column."
         raise InputError(("interval_minutes",), fix)
-    return min(steps, key=lambda step: (-steps[step], step))
+    return step
 
 
 def _warn_of_other_zones(
     table: Table, layout: Layout, labels: Labels, timeline: Timeline, options: SeriesOptions
 ) -> None:
     """A header or title may name a zone that is not the one given."""
+    days = timeline.starts[:: max(1, DAY // timeline.step)]
+    fixed = offset_named(table.name(layout.main))
+    if fixed and any(timeline.time(s).utcoffset() != timedelta(minutes=fixed) for s in days):
+        table.warn(
+            "other_zone_named",
+            f"Times were read at the offset that row {table.header.number} names, which is not "
+            "that of timezone. If they follow summer time, take the offset out of the name.",
+        )
     if all(label.offset is not None for label in labels.rows):
         return
-    used = {
-        timeline.time(start).tzname() for start in timeline.starts[:: max(1, DAY // timeline.step)]
-    }
+    used = {str(timeline.time(start).tzname()).replace("GMT", "UTC") for start in days}
     texts = [(table.header.number, table.name(index)) for index in layout.columns]
     # A title with a clock time in it says when the report was made.
     notes = [(row.number, " ".join(row.cells)) for row in table.titles + table.skipped[:20]]
     for row, text in texts + [note for note in notes if not re.search(r"\d:\d\d", note[1])]:
         named = _ZONE_NAMED.search(text)
-        if named and {name and name.replace("GMT", "UTC") for name in used} != {
-            named[1].replace("GMT", "UTC")
-        }:
+        if named and used != {named[1].replace("GMT", "UTC")}:
             table.warn(
                 "other_zone_named",
                 f"Row {row} names {named[1]}, but times were read in {options.timezone}. If "

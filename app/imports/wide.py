@@ -12,8 +12,9 @@ _HOUR = re.compile(r"(HE|HB|H|Hr|Hour(?: ending| beginning)?)?[ _]?(\d\d?(?::\d\
 
 
 def hour_columns(table: Table, layout: Layout) -> list[int]:
-    """None unless the rows have only dates and the columns cover a day."""
+    """Empty unless the rows have only dates and the columns cover a day."""
     found = [index for index, name in enumerate(table.names) if _HOUR.fullmatch(name)]
+    found = [index for index in found if index not in layout.day]
     return found if len(found) >= 24 and layout.columns == list(layout.day) else []
 
 

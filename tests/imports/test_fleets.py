@@ -96,6 +96,17 @@ def test_offer_steps_and_empty_cells():
     assert "min_mw in row 3" in table["warnings"][0]["message"]
 
 
+def test_ids_are_what_they_appear_to_be():
+    header = "id,bus,max_mw,marginal_cost\n"
+    legacy = f"{header}Łódź,1,5,5".encode("cp1250")
+    assert refusal(legacy, generators).startswith("encoding: Row 2")
+    assert generators(legacy, encoding="cp1250")["generators"][0].id == "Łódź"
+    pasted = generators(f"{header}Su\u0308d\xa01,7.0,５,5\nSome remark")
+    assert [(g.id, g.bus, g.max_mw) for g in pasted["generators"]] == [("Süd 1", "7", 5)]
+    assert codes(pasted) == ["text_tidied", "rows_skipped"]
+    assert "line break" in refusal(f'{header}"a\nb",1,5,5', generators)
+
+
 def test_storage_with_percentages_flags_and_a_terminal_value():
     file = UNITS.replace("\n", ",Provides Reserve\n") + "a,100,400,93%,8,0.5,no"
     [unit] = storage(file, set=["terminal_target_soc=0.5", "terminal_value=30"])["storage"]

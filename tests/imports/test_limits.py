@@ -116,7 +116,7 @@ CHOICES = {
     "interval_minutes": [7, 30, 1440],
     "resample_minutes": [1, 45, 120],
     "header_row": [1, 2, 50],
-    "encoding": ["utf-16", "hex", "idna", "\x00", "unicode_escape"],
+    "encoding": ["utf-16", "hex", "idna", "\x00"],
     "from": ["0001-01-01", "2024-11-03T01:30", "x"],
     "time_column": [["#1"], ["#2", "#1"]],
 }

@@ -44,8 +44,8 @@ def test_files_become_the_run_that_was_worked_by_hand(sqlite_client):
 
 
 def test_forecasts_and_actuals_feed_the_error_fit(sqlite_client):
-    times = [start.isoformat() for start, _ in intervals("2026-01-01", 24 * 12, 60, "UTC")]
-    rows = [f"{time},500,{530 + 10 * (-1) ** (i // 24)}" for i, time in enumerate(times)]
+    times = [start.isoformat() for start, _ in intervals("2026-01-01", 2 * 12, 720, "UTC")]
+    rows = [f"{time},500,{530 + 10 * (-1) ** (i // 2)}" for i, time in enumerate(times)]
     file = "\n".join(["Time,Forecast,Actual", *rows])
     forecast = ok(send(sqlite_client, "series", file, column="Forecast"))
     actual = ok(
@@ -55,7 +55,7 @@ def test_forecasts_and_actuals_feed_the_error_fit(sqlite_client):
     built = ok(sqlite_client.post("/v1/imports/error-history", json=body))
     assert codes(built) == ["trimmed"]
     fit = ok(sqlite_client.post("/v1/error-models", json=built["history"]))
-    assert fit["forecast_error"]["mean_mw"] == pytest.approx([30] * 24)
+    assert fit["forecast_error"]["mean_mw"] == pytest.approx([30, 30])
 
     body["forecast"]["renewables"] = [forecast]
     assert "actual.renewables" in refused(
@@ -146,15 +146,15 @@ def test_one_command_prices_the_files(storebid, tmp_path):
 
 
 def test_one_command_fits_the_error_too(storebid, tmp_path):
-    times = [start.isoformat() for start, _ in intervals("2026-01-01", 24 * 12, 60, "UTC")]
+    times = [start.isoformat() for start, _ in intervals("2026-01-01", 2 * 12, 720, "UTC")]
     (tmp_path / "days.csv").write_text(
         counting("Time,Forecast,Actual", [f"{t},100" for t in times])
     )
     series = ("--load", "days.csv?column=Forecast", "--actual-load", "days.csv?column=Actual")
-    result = storebid(*BY_HAND, *series, "--from", "2026-01-12", "--to", "2026-01-12T02:00")
-    # At midnight the actuals are 0, 24, ... 264, whose mean is 132.
+    result = storebid(*BY_HAND, *series, "--from", "2026-01-12", "--to", "2026-01-13")
+    # At midnight the actuals are 0, 2, ... 22, whose mean is 11; at noon it is 12.
     means = [each["error_mean_mw"] for each in json.loads(result.stdout)["intervals"]]
-    assert means == pytest.approx([32, 33])
+    assert means == pytest.approx([-89, -88])
 
 
 def test_one_command_prices_cases(storebid):

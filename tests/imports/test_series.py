@@ -90,6 +90,7 @@ def test_a_mark_that_could_be_decimal_or_thousands(cell, mark):
         (table().replace("T12:00Z", "T12:00 o'clock"), "Row 4: "),
         (table().replace("01-15T12", "02-30T12"), "Row 4: '2024-02-30' is not a date"),
         (table() + "2024-01-15T13:20Z,1\n", "Rows 4 and 5 are 80 minutes apart"),
+        (table() + "Time,Wind\n2024-01-15T13:00Z,1", "Row 5 starts a table with other columns"),
         (table(header="Time|Lost"), "column: No column is called 'Last ü'. Did you mean 'Lost'?"),
         ("Time,Last ü,Last ü\n2024-01-15T10:00Z,1,2", "#2 or #3"),
         (

@@ -1,6 +1,7 @@
 """Time as operators write it. Each file's values count its intervals, which shows a misread."""
 
 import random
+from datetime import UTC
 
 import pytest
 
@@ -24,6 +25,7 @@ LATER = list(range(4, 25))
         ("Start (GMT+01:00)", ["15.01.2024 13:00", "15.01.2024 14:00"]),
         ("UTC", ["15-Jan-24 12:00", "15-Jan-24 13:00"]),
         ("UTC", ['"Mon, January 15, 2024 12:00"', '"Mon, January 15, 2024 13:00"']),
+        ("Time converted to UTC", ["2024-01-15 12:00", "2024-01-15 13:00"]),
         ("timestamp", ["1705320000", "1705323600"]),
         ("IntervalEndingUTC", ["2024-01-15 13:00", "2024-01-15 14:00"]),
         ("Local,UTC", ["2024-01-15 07:00,2024-01-15 12:00", "2024-01-15 08:00,2024-01-15 13:00"]),
@@ -107,6 +109,17 @@ STYLES = {
     "Time,Time Zone": lambda start, end: f"{start:%Y-%m-%d %H:%M,%Z}",
     "Time,Repeated Hour": lambda start, end: f"{start:%Y-%m-%d %H:%M},{'NY'[start.fold]}",
     "Time,is_dst": lambda start, end: f"{start:%Y-%m-%d %H:%M},{bool(start.dst())}",
+    "Datum von,Datum bis": lambda start, end: f"{start:%d.%m.%Y %H:%M},{end:%d.%m.%Y %H:%M}",
+    "MTU": lambda start, end: f"{start:%d/%m/%Y %H:%M:%S (%Z)} - {end:%d/%m/%Y %H:%M:%S (%Z)}",
+    "Interval,GMTIntervalEnd": lambda start, end: (
+        f"{end:%m/%d/%Y %H:%M},{end.astimezone(UTC):%m/%d/%Y %H:%M}"
+    ),
+    "Local Time at End of Hour,UTC Time at End of Hour": lambda start, end: (
+        f"{end:%Y-%m-%d %H:%M},{end.astimezone(UTC):%Y-%m-%d %I:%M %p}"
+    ),
+    "datetime_beginning_utc,datetime_beginning_ept": lambda start, end: (
+        f"{start.astimezone(UTC):%Y-%m-%dT%H:%M},{start:%Y-%m-%dT%H:%M}"
+    ),
     "Start,End": lambda start, end: f"{start.isoformat()},{end.isoformat()}",
 }
 CHANGES = [
@@ -126,7 +139,7 @@ def test_every_style_crosses_a_change_of_the_clocks(header, minutes):
         count = 40 * 60 // minutes
         times = [STYLES[header](*pair) for pair in intervals(start, count, minutes, zone)]
         names, *rows = counting(f"{header},MW", times).split("\n")
-        if header not in ("Time", "Interval End", "Range"):
+        if header not in ("Time", "Interval End", "Range", "Datum von,Datum bis"):
             random.Random(1).shuffle(rows)
         series = read("\n".join([names, *rows]), column="MW", timezone=zone)
         assert summary(series) == (start, minutes, list(range(count))), zone
@@ -160,11 +173,19 @@ def test_standard_time_all_year_is_not_read_as_a_zone_with_summer_time(header, d
     assert summary(read(file, timezone="Etc/GMT+5")) == (f"2024-{days[0]} 05:00", 60, [*range(48)])
 
 
+def test_an_empty_row_for_the_skipped_hour():
+    file = "Time,MW\n2024-03-10 01:00,1\n2024-03-10 02:00,\n2024-03-10 03:00,3"
+    assert summary(read(file, timezone=NEW_YORK)) == ("2024-03-10 06:00", 60, [1, 3])
+    filled = file.replace("02:00,", "02:00,0")
+    assert "Row 3: 2024-03-10 02:00 does not exist" in refusal(filled, timezone=NEW_YORK)
+
+
 def test_a_zone_that_the_file_contradicts():
     july = ["2024-07-15 00:00", "2024-07-15 01:00"]
     marked = counting("Time,MW", [f"{time} EST" for time in july])
     assert refusal(marked, timezone=NEW_YORK).startswith("timezone: Row 2 is in 'EST'")
     assert codes(read(counting("Time (EST),MW", july), timezone=NEW_YORK)) == ["other_zone_named"]
+    assert codes(read(counting("Time (UTC-5),MW", july), timezone=NEW_YORK)) == ["other_zone_named"]
     named = counting("Time,Time Zone,MW", [f"{time},Europe/Paris" for time in july])
     assert refusal(named, timezone=NEW_YORK).startswith("timezone: Row 2 is in 'Europe/Paris'")
 
@@ -227,5 +248,8 @@ def test_a_column_for_each_hour():
         for day in (0, 1)
         for zone, add in (("A", 0), ("B", 500))
     ]
-    series = read("\n".join([f"Date,Zone,{names}", *rows]), timezone=NEW_YORK, where="Zone=A")
-    assert summary(series) == ("2024-01-15 05:00", 60, list(range(48)))
+    for first in ("Date", "0"):
+        series = read(
+            "\n".join([f"{first},Zone,{names}", *rows]), timezone=NEW_YORK, where="Zone=A"
+        )
+        assert summary(series) == ("2024-01-15 05:00", 60, list(range(48)))

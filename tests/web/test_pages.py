@@ -1,11 +1,11 @@
 from urllib.parse import urlencode
 
 import pytest
-from app.studies.example import example_studies
 from playwright.sync_api import expect
 
 from app.store import keys
 from app.store.database import Database
+from app.studies.example import example_studies
 from tests.support.requests import by_hand, ok, post_run, unit, values_before
 from tests.support.server import wait_until
 from tests.web.conftest import OPERATOR_KEY
@@ -108,7 +108,7 @@ def test_the_monitor_sees_screened_bids_on_the_ceilings(page, site):
     band, at_half, passed, over, broken, _ = traces(page, "discharge")
     assert band["customdata"][0] == pytest.approx([22.5, 37.5], abs=0.01)
     assert at_half["y"][0] == pytest.approx(27.5, abs=0.01)
-    assert (passed["y"], over["y"], over["x"]) == ([], [40], ["2026-01-10 11:00:00"])
+    assert (passed["y"], over["y"], over["x"]) == ([], [40], ["2026-01-10 11:30:00"])
     assert broken["y"] == pytest.approx([37.5], abs=0.01)
     assert traces(page, "charge")[2]["y"] == [10]
     assert axis_titles(page, "charge") == ["Time (UTC−05:00)", "Price ($/MWh)"]

@@ -21,6 +21,9 @@ export const axis = (text, more = {}) => ({
   gridcolor: "#e8ecf0",
   zerolinecolor: "#b4bec8",
   automargin: true,
+  ticks: "outside",
+  ticklen: 6,
+  tickcolor: "#d9dfe5",
   ...more,
 });
 export const valueAxis = (text, more) => axis(text, { tickformat: ",~r", hoverformat: ",.2f", ...more });

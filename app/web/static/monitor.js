@@ -1,6 +1,6 @@
 // The monitor's view: a unit's ceilings over time, with the screened bids on top.
 
-import { BLUE, GREEN, GREY, INK, bars, chartCard, draw, held, line, pale, timeAxis, valueAxis } from "./charts.js";
+import { BLUE, GREEN, GREY, INK, bars, chartCard, draw, held, line, middle, pale, timeAxis, valueAxis } from "./charts.js";
 import { button, clockOf, el, labelled, note, number, runLink, select, table, title } from "./dom.js";
 import { download, json, pages } from "./service.js";
 
@@ -37,7 +37,7 @@ function markers(clock, bids, side) {
       name,
       mode: "markers",
       marker: { size: 9, ...marker },
-      x: chosen.map((step) => clock.wall(step.bid.at)),
+      x: chosen.map((step) => (step.bid.start ? middle(clock, step.bid) : clock.wall(step.bid.at))),
       y: chosen.map(price),
       customdata: chosen.map((step) => [step.mw_from, step.mw_to, 100 * step.bid.soc]),
       hovertemplate: "%{y:,.2f} $/MWh for %{customdata[0]:,.1f} to %{customdata[1]:,.1f} MW<br>%{x}, from SoC %{customdata[2]:.1f}%",
@@ -78,7 +78,7 @@ function bidTable(clock, bids) {
     ["Largest excess ($/MWh)", (bid) => number(bid.max_excess, 2), "number"],
   ];
   const shown = bids.length > MOST_ROWS ? `The first ${MOST_ROWS} of ${number(bids.length)}, l` : "L";
-  return [note(`${shown}argest excess first. Each met the run in force when it was screened.`), table(columns, faultsFirst.slice(0, MOST_ROWS))];
+  return [note(`${shown}argest excess first. A verdict rests on the run named, which may not be the one drawn above.`), table(columns, faultsFirst.slice(0, MOST_ROWS))];
 }
 
 export async function show(main) {
@@ -108,7 +108,7 @@ export async function show(main) {
         el("p", { className: "card warnings" }, `Only ${number(MOST)} intervals and bids are drawn. Narrow the range; the CSV files hold all.`),
       el("div", { className: "card controls" },
         labelled("Line at SoC", select("soc", socs, 5, drawBoth)),
-        note(`${storage_id}: ${number(ceilings.entries.length)} intervals with ceilings in force${as_of ? ` as of ${as_of}` : " now"}.`),
+        note(`${storage_id}: ${number(ceilings.entries.length)} intervals with ceilings, as the record stands ${as_of ? `at ${as_of}` : "now"}.`),
         button("Ceilings CSV", () => download("ceilings.csv", path, { ...range, as_of, format: "csv" }), "push"),
         !screened.refusal && button("Screenings CSV", () => download("screenings.csv", "/v1/screenings.csv", { ...range, storage_id })),
       ),

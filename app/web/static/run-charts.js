@@ -26,7 +26,7 @@ export function prices(clock, { intervals }, unit) {
     line("Reserve (right)", held(clock, intervals, (each) => each.reserve_price), GREY, { dash: "dot", width: 1.5 }, { yaxis: "y2" }),
   ];
   if (intervals[0].bus_energy_price) {
-    traces.push(line("Energy at its bus", held(clock, intervals, (each) => each.bus_energy_price[unit.bus]), GREEN));
+    traces.push(line("At its bus", held(clock, intervals, (each) => each.bus_energy_price[unit.bus]), GREEN));
   }
   return draw("prices", traces, {
     xaxis: overTime(clock, intervals),
@@ -61,7 +61,7 @@ export function heatMap(clock, { intervals, energy_mwh }) {
     x,
     y: socEdges(segments),
     z: segments.map((_, row) => intervals.map((each) => each.segments[row].opportunity_price)),
-    colorscale: [[0, "#fff8e1"], [0.35, "#fdc26b"], [0.7, "#e8662b"], [1, "#8c1d18"]],
+    colorscale: [[0, "#fff8e1"], [0.35, "#fdd98a"], [0.7, "#f58f45"], [1, "#d9382c"]],
     colorbar: { title: { text: "$/MWh" }, thickness: 12, outlinewidth: 0 },
     hovertemplate: "%{z:,.2f} $/MWh at %{y:.1f}<br>%{x}<extra></extra>",
   };
@@ -84,9 +84,9 @@ export function steps({ segments }) {
   };
   const traces = [
     step("Discharge bid", "discharge_bid", ORANGE),
-    step("Its ceiling", "discharge_ceiling", ORANGE, "dot"),
+    step("Ceiling", "discharge_ceiling", ORANGE, "dot"),
     step("Charge bid", "charge_bid", BLUE),
-    step("Its ceiling", "charge_ceiling", BLUE, "dot"),
+    step("Ceiling", "charge_ceiling", BLUE, "dot"),
   ];
   return draw("steps", traces, { xaxis: socAxis("State of charge (%)"), yaxis: valueAxis("Price ($/MWh)") });
 }

@@ -78,7 +78,7 @@ export async function show(main, id) {
       title(`${clock.short(intervals[0].start)} to ${clock.full(intervals.at(-1).end)}`),
       note(
         await standing(run),
-        `. System cost $${number(run.system_cost)}. Run ${run.id} of system ${run.system_id}, `,
+        `. System cost $${number(run.system_cost)}. Run ${run.id}${run.system_version ? ` of ${run.system_id} v${run.system_version}` : ""}, `,
         `stored ${clock.full(run.created_at)}. ${run.warnings.length ? "" : "No warnings."}`,
       ),
       el("div", { className: "card controls" }, ids.length > 1 && labelled("Unit", units), labelled("Interval", times), about, files),
