@@ -1,6 +1,6 @@
 """Solve a programme with HiGHS, and accept only an answer that passes our own KKT check."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import highspy
@@ -12,6 +12,10 @@ from app.pricing.dispatch.programme import Point, Programme, Residuals
 from app.pricing.failures import PricingError
 
 ACCEPTED = Residuals(primal=1e-7, dual=1e-7, gap=1e-9, absolute_gap=np.inf)
+
+# HiGHS says "unknown" when it stalls just short of a tolerance that is tighter than ours. Either
+# way the residuals decide. A limit, an error or any other status is no answer.
+_FINISHED = (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kUnknown)
 
 _COMMON = {
     "output_flag": False,
@@ -35,16 +39,23 @@ class Attempt(NamedTuple):
     cost: float
 
 
-# The up-looking factorisation is three times as fast, but does not pivot and can break down,
-# as it mostly does on a large programme.
-_UPLOOKING_COLUMNS = 20_000
+# The up-looking factorisation is three times as fast where the factor is sparse, but it does not
+# pivot and can break down. Other units for power and cost take the method along another path.
+_SPARSE_ATTEMPTS = (Attempt("uplooking", 1e-10, 1, 1), Attempt("uplooking", 5e-11, 0.3, 0.1))
 _ATTEMPTS = (
-    Attempt("uplooking", 1e-11, 1, 1),
     Attempt("multifrontal", 1e-11, 1, 1),
     Attempt("multifrontal", 1e-10, 30, 10),
     Attempt("multifrontal", 1e-10, 0.03, 0.1),
     Attempt("multifrontal", 1e-9, 1, 1),
 )
+
+
+class Scale(NamedTuple):
+    """The size of a typical small value, so that a system's size does not decide the accuracy."""
+
+    columns: Floats
+    mw: float
+    cost: float
 
 
 class Solution(NamedTuple):
@@ -53,21 +64,17 @@ class Solution(NamedTuple):
     method: str
 
 
-def solve(programme: Programme, column_unit: Floats, cost_unit: float) -> Solution:
-    """The units are the size of a typical small value of each variable, and of the cost."""
-    reduced, restore, free = programme.without_fixed(1e-8 * column_unit.max())
-    standard, unscale = reduced.scaled(column_unit[free], cost_unit)
+def solve(programme: Programme, scale: Scale, dense: bool) -> Solution:
+    """`dense` says that rows over many buses will fill the factor."""
+    attempts = _ATTEMPTS if dense else _SPARSE_ATTEMPTS + _ATTEMPTS
     faults = []
-    for method, status, point in _candidates(standard):
-        # Anything short of optimal, a time or iteration limit too, is no answer.
-        if status != highspy.HighsModelStatus.kOptimal:
+    for status, solution in _candidates(programme, scale, attempts):
+        if status not in _FINISHED:
             faults.append(status.name.removeprefix("k"))
-            continue
-        residuals = standard.residuals(point)
-        if all(found <= limit for found, limit in zip(residuals, ACCEPTED, strict=True)):
-            residuals = residuals._replace(absolute_gap=residuals.absolute_gap * cost_unit)
-            return Solution(restore(unscale(point)), residuals, method)
-        faults.append("residuals " + ", ".join(f"{value:.0e}" for value in residuals[:3]))
+        elif all(found <= most for found, most in zip(solution.residuals, ACCEPTED, strict=True)):
+            return solution
+        else:
+            faults.append("residuals " + ", ".join(f"{r:.0e}" for r in solution.residuals[:3]))
     raise PricingError(
         "solver_failed",
         f"HiGHS found no dispatch that passes the checks ({'; '.join(faults)}). "
@@ -75,19 +82,38 @@ def solve(programme: Programme, column_unit: Floats, cost_unit: float) -> Soluti
     )
 
 
-def _candidates(programme: Programme) -> Iterator[tuple[str, Any, Point]]:
-    for attempt in _ATTEMPTS[len(programme.cost) > _UPLOOKING_COLUMNS :]:
-        unit = np.full(len(programme.cost), float(attempt.power))
-        scaled, unscale = programme.scaled(unit, attempt.power * attempt.cost)
-        highs = _loaded(
-            scaled,
-            _COMMON
-            | {"hipo_factor": attempt.factorisation, "ipm_optimality_tolerance": attempt.tolerance},
+def estimate(programme: Programme, scale: Scale) -> Solution | None:
+    """A quick, unchecked answer, good only for choosing what the real solve should include."""
+    status, solution = next(_candidates(programme, scale, [Attempt("uplooking", 1e-5, 1, 1)]))
+    return solution if status in _FINISHED else None
+
+
+def _candidates(
+    programme: Programme, scale: Scale, attempts: Sequence[Attempt]
+) -> Iterator[tuple[Any, Solution]]:
+    reduced, restore, free = programme.without_fixed(1e-8 * scale.mw)
+    standard, unscale = reduced.scaled(scale.columns[free], scale.cost)
+
+    def solution(point: Point, method: str) -> Solution:
+        residuals = standard.residuals(point)
+        residuals = residuals._replace(absolute_gap=residuals.absolute_gap * scale.cost)
+        return Solution(restore(unscale(point)), residuals, method)
+
+    for attempt in attempts:
+        unit = np.full(len(standard.cost), float(attempt.power))
+        scaled, to_standard = standard.scaled(unit, attempt.power * attempt.cost)
+        options = {
+            "hipo_factor": attempt.factorisation,
+            "ipm_optimality_tolerance": attempt.tolerance,
+        }
+        status, point = _run(_loaded(scaled, _COMMON | options))
+        yield (
+            status,
+            solution(to_standard(point), f"HiGHS interior point ({attempt.factorisation})"),
         )
-        status, point = _run(highs)
-        yield f"HiGHS interior point ({attempt.factorisation})", status, unscale(point)
-    if not programme.hessian.nnz:
-        yield "HiGHS simplex", *_run(_loaded(programme, _COMMON | {"solver": "simplex"}))
+    if not standard.hessian.nnz:
+        status, point = _run(_loaded(standard, _COMMON | {"solver": "simplex"}))
+        yield status, solution(point, "HiGHS simplex")
 
 
 def _run(highs: Any) -> tuple[Any, Point]:

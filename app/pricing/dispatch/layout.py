@@ -5,7 +5,7 @@ limits, and buses that hold only load. They are left out, and brought in when th
 of a solve show that they matter. The last solve's answer is thus optimal for the whole system.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -41,6 +41,10 @@ class Layout:
         watched[:, np.isfinite(grid.limit_mw)] = small
         open_both_ways = np.zeros(case.units.max_charge_mw.shape, bool)
         return cls(case, held, own_node, watched, open_both_ways, open_both_ways)
+
+    def watching(self, limits: Mask) -> "Layout":
+        """With these limits too, each at both quantiles, since the second row costs little."""
+        return replace(self, watched=self.watched | limits.any(axis=2, keepdims=True))
 
     @cached_property
     def bus_node(self) -> Indices:

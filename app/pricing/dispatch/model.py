@@ -75,7 +75,7 @@ def _sum_by(expression: Any, dim: str, groups: tuple[int, ...], name: str, count
 
 
 def _variables(model: linopy.Model, k: xr.Dataset) -> None:
-    """(1e): shares, charge and discharge are not negative. Upper bounds only switch things off."""
+    """(1e): shares, charge and discharge are not negative. No other bound binds unless it fixes."""
     _variable(model, "output", k.output_from, k.output_to)
     _variable(model, "block_share", 0, k.block_share_to)
     _variable(model, "discharge", 0, k.discharge_to)

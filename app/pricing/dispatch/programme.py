@@ -56,12 +56,14 @@ class Programme:
         price_size = 1 + np.concatenate([abs(duals), abs(gradient) + size.T @ abs(duals)])
         slack = np.where(price > 0, value - lower, upper - value)
         bounded = np.isfinite(slack)
-        gap = float(abs(price[bounded]) @ abs(slack[bounded]))
+        products = abs(price * np.where(bounded, slack, 0))
+        # A variable far from its bound must have no reduced cost, just as one with no bound.
+        far = ~bounded | ((slack > 1) & (np.arange(len(slack)) >= len(duals)))
         return Residuals(
             primal=float((np.maximum(lower - value, value - upper) / value_size).max(initial=0)),
-            dual=float((abs(price) / price_size)[~bounded].max(initial=0)),
-            gap=gap / float(1 + abs(gradient) @ abs(x)),
-            absolute_gap=gap,
+            dual=float((abs(price) / price_size)[far].max(initial=0)),
+            gap=float(products[~far].sum() / (1 + abs(gradient) @ abs(x))),
+            absolute_gap=float(products.sum()),
         )
 
     def scaled(self, column: Floats, cost: float) -> tuple["Programme", Restore]:

@@ -19,12 +19,15 @@ _PRICE_TOLERANCE = 1e-6
 _FLOW_TOLERANCE = 1e-7
 # Once one limit is broken, those this close to breaking come in with it, which saves rounds.
 _NEARLY_FULL = 0.98
+_LINES_PER_ROUND = 4
+_DENSE_SHIFT_FACTORS = 2000
+_BY_UNIT = ("charge", "discharge", "unit_share", "soc", "terminal_shortfall")
 
 
 def relaxed(case: Case, guess: tuple[Floats, Floats] | None = None) -> Schedule:
     """The dispatch without (1g). A guess of λ and π makes it faster, and changes nothing else."""
     held = np.full(case.blocks.min_mw.shape, FREE) if guess is None else hold(case, *guess)
-    return _settle(Layout.first(case, held), None)
+    return _settle(_with_likely_lines(Layout.first(case, held)), None)
 
 
 def relaxed_from(schedule: Schedule, first: int, unit: int, soc: float) -> Schedule:
@@ -64,12 +67,42 @@ def _without_noise(schedule: Schedule, charging: Mask, discharging: Mask) -> Sch
     return replace(schedule, units=units)
 
 
+def _with_likely_lines(layout: Layout) -> Layout:
+    """Find a large network's binding lines by quick solves, adding the worst few each time.
+
+    Relieving one line relieves many, and each line watched slows every later solve.
+    """
+    if layout.watched.any() or not np.isfinite(layout.case.grid.limit_mw).any():
+        return layout
+    for _ in range(_MOST_ROUNDS):
+        model = matrices(layout.shape, terms(layout, _expansion_point(layout, None)))
+        solution = highs.estimate(model.programme, _scale(layout, model))
+        if solution is None:
+            break
+        loading = _unwatched_loading(read(layout, model, solution))
+        if loading.max() <= 1.001:
+            return layout.watching(loading > _NEARLY_FULL)
+        worst = loading.max(axis=(2, 3))
+        count = min(worst.shape[1], _LINES_PER_ROUND + len(layout.lines) // 2)
+        least = np.maximum(np.sort(worst, axis=1)[:, -count], _NEARLY_FULL)
+        layout = layout.watching(loading >= least[:, None, None, None])
+    return layout
+
+
+def _unwatched_loading(schedule: Schedule) -> Floats:
+    """Flow over limit, by interval, line, quantile and direction; 0 where the model has the row."""
+    layout = schedule.layout
+    flow = schedule.flow_at_quantiles[..., None] * [1, -1]
+    return flow / layout.case.grid.limit_mw[:, None, None] * ~layout.watched
+
+
 def _settle(layout: Layout, last: Schedule | None) -> Schedule:
     """Solve until nothing left out of the model matters and each cost's expansion is exact."""
     for _ in range(_MOST_ROUNDS):
         around = _expansion_point(layout, last)
         model = matrices(layout.shape, terms(layout, around))
-        last = read(layout, model, highs.solve(model.programme, *_units(layout, model)))
+        dense = layout.shape.lines * layout.shape.nodes > _DENSE_SHIFT_FACTORS
+        last = read(layout, model, highs.solve(model.programme, _scale(layout, model), dense))
         wider = _widened(last)
         if wider is None and _expansion_error(last, around) <= _PRICE_TOLERANCE * 10:
             return last
@@ -77,16 +110,18 @@ def _settle(layout: Layout, last: Schedule | None) -> Schedule:
     raise PricingError("solver_failed", f"The dispatch did not settle in {_MOST_ROUNDS} solves.")
 
 
-def _units(layout: Layout, model: Matrices) -> tuple[Floats, float]:
-    """A unit for each variable and for the cost, so that scale does not decide the accuracy."""
+def _scale(layout: Layout, model: Matrices) -> highs.Scale:
+    """A share counts by the MW that it stands for, and a storage unit by its own size."""
     case = layout.case
     width = case.errors.upper - case.errors.lower
     mw = max(abs(case.net_load).max(), width.max(), case.usable_mw.max(), 1e-3) / 300
-    column = np.full(len(model.programme.cost), mw)
+    unit_mw = np.clip(case.usable_mw.max(axis=0) / 10, mw / 1000, mw)
+    columns = np.full(len(model.programme.cost), mw)
     for name, places in model.columns.items():
-        if "share" in name or "reserve" in name:
-            column[places] = mw / np.maximum(width / 2, mw)[:, None]
-    return column, mw * 10 * case.hours.mean()
+        size = unit_mw if name in _BY_UNIT else mw
+        is_share = "share" in name or "reserve" in name
+        columns[places] = size / np.maximum(width[:, None] / 2, size) if is_share else size
+    return highs.Scale(columns, mw, cost=10 * mw * case.hours.mean())
 
 
 def _expansion_point(layout: Layout, last: Schedule | None) -> tuple[Floats, Floats]:
@@ -127,9 +162,9 @@ def _widened(schedule: Schedule) -> Layout | None:
         movable = case.blocks.min_mw < case.blocks.max_mw
         held = np.where((margin < -_PRICE_TOLERANCE) & movable, FREE, held)
 
-    loading = schedule.flow_at_quantiles[..., None] * [1, -1] / case.grid.limit_mw[:, None, None]
-    if ((loading > 1 + _FLOW_TOLERANCE) & ~watched).any():
-        watched = watched | (loading > _NEARLY_FULL)
+    loading = _unwatched_loading(schedule)
+    if (loading > 1 + _FLOW_TOLERANCE).any():
+        watched = layout.watching(loading > _NEARLY_FULL).watched
 
     if not own_node.all():
         own_node = own_node | _wants_shortage_or_surplus(schedule).any(axis=0)

@@ -1,4 +1,8 @@
-"""The numbers of the dispatch model, under the names that `model` uses."""
+"""The numbers of the dispatch model, under the names that `model` uses.
+
+Output and SoC get bounds well beyond what their rows allow. These never bind, so they take nothing
+from the rows' duals, but the interior-point method is faster and steadier without free variables.
+"""
 
 import numpy as np
 
@@ -58,13 +62,15 @@ def _blocks(layout: Layout, around: tuple[Floats, Floats]) -> Terms:
     no_range = errors.present & (errors.upper == errors.lower)
     free = (held == FREE) & ((blocks.min_mw < blocks.max_mw) | no_range[:, None])
     level = np.where(held == HELD_AT_MAX, blocks.max_mw, blocks.min_mw)
+    size = np.nan_to_num(blocks.max_mw - blocks.min_mw, posinf=0)
+    beyond = size + (errors.upper - errors.lower + abs(errors.mean))[:, None]
     x, share = around
     cost = block_costs(case, blocks.coefficients, x, share)
     return _over(
         ("interval", "block"),
         {
-            "output_from": np.where(free, -np.inf, level),
-            "output_to": np.where(free, np.inf, level),
+            "output_from": np.where(free, blocks.min_mw - beyond, level),
+            "output_to": np.where(free, blocks.max_mw + beyond, level),
             "block_share_to": _open(free & errors.present[:, None]),
             "block_min": blocks.min_mw,
             "block_max": blocks.max_mw,
@@ -82,7 +88,7 @@ def _storage(layout: Layout) -> Terms:
     case, units = layout.case, layout.case.units
     errors, h = case.errors, case.hours[:, None]
     drawn, stored = h / units.discharge_efficiency, h * units.charge_efficiency
-    later = np.full(units.max_charge_mw.shape, np.inf)
+    beyond = np.tile(units.max_soc - units.min_soc, (len(h), 1))
     valued = units.terminal_value > 0
     by_interval = {
         "max_charge": units.max_charge_mw,
@@ -98,8 +104,8 @@ def _storage(layout: Layout) -> Terms:
         "cost_unit_share": h * units.marginal_cost * errors.mean[:, None],
     }
     by_edge = {
-        "soc_from": np.vstack([units.initial_soc, -later]),
-        "soc_to": np.vstack([units.initial_soc, later]),
+        "soc_from": np.vstack([units.initial_soc, units.min_soc - beyond]),
+        "soc_to": np.vstack([units.initial_soc, units.max_soc + beyond]),
     }
     by_unit = {
         "min_soc": units.min_soc,
