@@ -39,24 +39,25 @@ def calibrate(tallies: Floats, target: float) -> list[int]:
     """The rung of `EPSILON_LADDER` for each day and then for the next, each from earlier days.
 
     `tallies` is by day and rung. A day takes the largest ε whose coverage so far is above the
-    target with 95% confidence, the target being raised while the days chosen are short of it.
+    target by a margin: that of 95% confidence, plus what the days chosen have fallen short by, or
+    less what they have in hand. The margin is never negative.
     """
     daily = tallies[..., COVERED] / tallies[..., CASES]
     rungs: list[int] = []
     behind = 0.0
     for day in range(len(daily) + 1):
-        rungs.append(_rung(daily[:day], target + max(behind, 0) / _CATCH_UP_DAYS))
+        rungs.append(_rung(daily[:day], target, behind / _CATCH_UP_DAYS))
         if day < len(daily):
             behind += target - daily[day, rungs[-1]]
     return rungs
 
 
-def _rung(earlier: Floats, level: float) -> int:
+def _rung(earlier: Floats, target: float, catch_up: float) -> int:
     loosest = len(EPSILON_LADDER) - 1
     if len(earlier) < 2:
         return loosest
     margin = _STANDARD_ERRORS * earlier.std(axis=0, ddof=1) / np.sqrt(len(earlier))
-    enough = np.flatnonzero(earlier.mean(axis=0) - margin >= level)
+    enough = np.flatnonzero(earlier.mean(axis=0) >= target + np.maximum(margin + catch_up, 0))
     return int(enough[0]) if len(enough) else loosest
 
 

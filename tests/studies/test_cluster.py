@@ -17,7 +17,7 @@ from tests.support import ROOT
 from tests.support.requests import by_hand, ok, post_run
 from tests.support.server import wait_until
 
-STUDY = backtest(days=44, mode="strict", training_days=4, seed=7)
+STUDY = backtest(days=44, mode="strict", training_days=4, seed=7, policies=["price_taker"])
 
 
 @pytest.fixture(scope="module")

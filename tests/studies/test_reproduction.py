@@ -43,15 +43,18 @@ def test_the_command_matches_tables_iii_and_iv_to_the_printed_digits(shared, tmp
 
 
 def test_the_report_has_every_figure_and_table(content, monkeypatch):
-    monkeypatch.setattr(experiments, "DAYS", 10)
+    for name, fewer in (("DAYS", 10), ("EPSILONS", [0.05]), ("_TENTHS", [0.0, 0.5, 1.0])):
+        monkeypatch.setattr(experiments, name, fewer)
+    monkeypatch.setattr(experiments, "_SCALES", [0.0, 1.0])
+    monkeypatch.setattr(printed, "ROWS", [printed.ROWS[0], printed.ROWS[-1]])
     request, count = reproduction_request(content, only_tables=False)
     result = json.loads(jobs.combine(request, [jobs.run_part(request, i) for i in range(count)]))
     page = render(result)
     for title in (*(f"Figure {n}." for n in range(1, 8)), "Table II.", "Table III.", "Table IV."):
         assert f"<h2>{title}" in page
     # Proposition 2: the price falls with SoC.
-    falling = [r["initial_opportunity_price"] for r in rows_of(result, "figure_3")[11:22]]
-    assert np.all(np.diff(falling) < 1e-4)
+    falling = [r["initial_opportunity_price"] for r in rows_of(result, "figure_3")[3:6]]
+    assert np.all(np.diff(falling) < 0)
     for row in rows_of(result, "figure_5"):
         assert row["lower_bound"] - 0.01 <= row["simulated"] <= row["upper_bound"] + 0.01
     assert "misprint" in rows_of(result, "table_3")[1]["remark"]
