@@ -11,6 +11,7 @@ from contextlib import ExitStack
 import pytest
 
 from tests.support import SHARED
+from tests.support.own_postgres import OwnPostgres
 from tests.support.postgres import Postgres
 from tests.support.server import Server, wait_until
 
@@ -59,6 +60,13 @@ def shared():
 def postgres():
     """A Postgres server. `postgres.create()` gives the URL of a database with no tables."""
     with Postgres.from_environment() as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def own_postgres():
+    """A Postgres server of the tests' own, for those that crash it or restore into it."""
+    with OwnPostgres() as server:
         yield server
 
 

@@ -8,6 +8,7 @@ from typing import Annotated
 from fastapi import Depends, Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+from sqlalchemy.exc import SQLAlchemyError
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Receive, Scope, Send
 
@@ -35,6 +36,7 @@ class Gate:
         self._settings = settings
         self._database = database
         self._locked = settings.operator_key is not None
+        self._scrapers: set[str] = set()
         self.open_to_network()
 
     def locked(self) -> bool:
@@ -44,8 +46,13 @@ class Gate:
                 self._locked = keys.any_made(connection)
         return self._locked
 
+    @property
+    def known_open(self) -> bool:
+        """Whether other machines are served, as far as is known without the database."""
+        return self._settings.allow_no_keys or self._locked
+
     def open_to_network(self) -> bool:
-        return self._settings.allow_no_keys or self.locked()
+        return self.known_open or self.locked()
 
     def identify(self, key: str | None) -> Caller:
         if not self.locked():
@@ -60,6 +67,21 @@ class Gate:
         fault = "This service needs an API key" if key is None else "The key is unknown or revoked"
         detail = f"{fault}. Send a valid one in the header Authorization: Bearer KEY."
         raise Problem(401, "unauthenticated", detail, {"WWW-Authenticate": "Bearer"})
+
+    def admit_to_metrics(self, key: str | None) -> None:
+        """Metrics matter most while the database is down. Whoever read them last may go on."""
+        digest = keys.digest(key or "")
+        try:
+            self.identify(key)
+        except SQLAlchemyError:
+            if self._locked and digest not in self._scrapers:
+                raise
+        except Problem:
+            self._scrapers.discard(digest)
+            raise
+        else:
+            if self._locked:
+                self._scrapers.add(digest)
 
 
 def is_loopback(host: str) -> bool:
@@ -78,7 +100,8 @@ class LoopbackUnlessKeyed:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "http" and not _is_local(scope):
             gate: Gate = scope["app"].state.gate
-            if not await run_in_threadpool(gate.open_to_network):
+            # A stalled database can hold every thread, and /healthz must not wait for one.
+            if not (gate.known_open or await run_in_threadpool(gate.open_to_network)):
                 raise Problem(
                     403,
                     "loopback_only",
@@ -97,11 +120,18 @@ def _is_local(scope: Scope) -> bool:
     return is_loopback(peer) and is_loopback(name) and origin in (None, f"http://{host}")
 
 
-def authenticate(
-    request: Request, credentials: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
-) -> Caller:
+async def _key(
+    credentials: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)],
+) -> str | None:
+    return credentials.credentials if credentials else None
+
+
+SentKey = Annotated[str | None, Depends(_key)]
+
+
+def authenticate(request: Request, key: SentKey) -> Caller:
     gate: Gate = request.app.state.gate
-    caller = request.state.caller = gate.identify(credentials.credentials if credentials else None)
+    caller = request.state.caller = gate.identify(key)
     return caller
 
 

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
+from psycopg.errors import ReadOnlySqlTransaction
 from sqlalchemy import exc as sql
 from starlette.exceptions import HTTPException
 from typing_extensions import TypedDict
@@ -42,7 +43,10 @@ class ProblemDetails(TypedDict):
     status: Annotated[int, doc("The HTTP status.", "HTTP status")]
     detail: Annotated[str, doc("What happened, and what to do.")]
     code: Annotated[str, doc("Stable name of the kind of problem.")]
-    errors: Annotated[list[FieldIssue], doc(f"The first {_MOST_ISSUES} faults in the input.")]
+    errors: Annotated[
+        list[FieldIssue],
+        doc(f"Up to {_MOST_ISSUES} faults in the input. A list is read to its first bad entry."),
+    ]
     request_id: Annotated[str | None, doc("Finds the request in the service's logs.")]
 
 
@@ -119,6 +123,9 @@ def as_problem(error: Exception) -> Problem:
                 "what was in force stays in force. Allow more deadline_seconds, or send less."
             )
             return Problem(504, "deadline_exceeded", detail)
+        case sql.InternalError(orig=ReadOnlySqlTransaction()):
+            detail = "The database takes no writes now, as during a failover. Try again."
+            return Problem(503, "database_unavailable", detail, RETRY_AFTER)
         case sql.OperationalError() | sql.InterfaceError() | sql.TimeoutError():
             log.error("The database failed", exc_info=error)
             detail = "The database did not answer. Try again."

@@ -10,7 +10,7 @@ from sqlalchemy.exc import DBAPIError
 
 from app.store.database import Database, SetupError
 
-_LOCK = int.from_bytes(b"storebid")
+LOCK = int.from_bytes(b"storebid")
 
 
 def open_database(url: str) -> Database:
@@ -19,7 +19,7 @@ def open_database(url: str) -> Database:
     try:
         with database.write() as connection:
             if not database.is_sqlite:
-                connection.execute(select(func.pg_advisory_xact_lock(_LOCK)))
+                connection.execute(select(func.pg_advisory_xact_lock(LOCK)))
             command.upgrade(alembic_config(connection), "head")
     except DBAPIError as error:
         database.close()

@@ -46,6 +46,25 @@ def test_every_route_but_health_needs_a_key(sqlite_url, make_client):
     post_run(client, by_hand(), headers=bearer("k" * 24))
 
 
+def test_while_the_database_is_down_metrics_go_only_to_keys_that_last_got_them(
+    postgres, postgres_url, make_client
+):
+    client = make_client(postgres_url)
+    database = client.app.state.services.database
+    with database.write() as connection:
+        kept, revoked = (bearer(keys.create(connection, name, "analyst")) for name in "ab")
+    assert all(client.get("/metrics", headers=key).is_success for key in (kept, revoked))
+    with database.write() as connection:
+        keys.revoke(connection, "b")
+    problem(client.get("/metrics", headers=revoked), 401, "unauthenticated")
+    postgres.drop(postgres_url)
+    assert "storebid_database_up 0" in client.get("/metrics", headers=kept).text
+    for other in (revoked, bearer("unknown")):
+        problem(client.get("/metrics", headers=other), 503, "database_unavailable")
+    problem(client.get("/metrics"), 401, "unauthenticated")
+    problem(client.get("/v1/runs", headers=kept), 503, "database_unavailable")
+
+
 def test_with_no_keys_only_this_machine_is_served(sqlite_url, make_client):
     local = make_client(sqlite_url)
     for host in ("localhost:8000", "127.0.0.1:8000", "[::1]:8000"):

@@ -30,13 +30,13 @@ def has_ended(process):
 
 
 class Server:
-    def __init__(self, folder, workers=1, **settings):
+    def __init__(self, folder, workers=1, command=STOREBID, **settings):
         settings = {"workers": workers, **settings}
         environment = {f"STOREBID_{name.upper()}": str(value) for name, value in settings.items()}
         self.log_path = folder / f"server-{uuid.uuid4().hex}.log"
         with self.log_path.open("w") as log:
             self.process = subprocess.Popen(
-                [*STOREBID, "serve", "--port", "0"],
+                [*command, "serve", "--port", "0"],
                 cwd=folder,
                 env=os.environ | environment,
                 stdout=log,
