@@ -4,13 +4,14 @@ from datetime import UTC, datetime
 from typing import Annotated, Literal
 
 from fastapi import Body, Path, Query, Response
+from pydantic import SkipValidation
 from sqlalchemy import RowMapping
 from typing_extensions import TypedDict
 
 from app.api import examples, lookups
 from app.api.dependencies import Db
 from app.api.lookups import NOT_IN_FORCE, AsOf, Rules, RulesUsed, StorageId, WhichSystem
-from app.api.routing import QueryTime, json_response, make_router
+from app.api.routing import QueryTime, json_response, make_router, validate
 from app.api.runs import UnitLimit, UnitOffset
 from app.market.offers import OfferStep, default_offer
 from app.market.reach import Position
@@ -154,7 +155,7 @@ def query_system_bids(
     database: Db,
     system_id: SystemId,
     body: Annotated[
-        MeasuredSocs,
+        SkipValidation[MeasuredSocs],
         Body(
             openapi_examples=examples.one({"at": examples.START, "soc": {examples.STORAGE_ID: 0.5}})
         ),
@@ -163,7 +164,8 @@ def query_system_bids(
     unit_limit: UnitLimit = None,
 ) -> Response:
     """A look-up that changes nothing. It is a POST because a fleet's SoCs do not fit in a URL."""
-    return json_response(_system_bids(database, system_id, body, unit_offset, unit_limit))
+    asked = validate(MeasuredSocs, body)
+    return json_response(_system_bids(database, system_id, asked, unit_offset, unit_limit))
 
 
 def _system_bids(

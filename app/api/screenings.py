@@ -49,6 +49,7 @@ router = make_router("Screenings")
 
 MAX_BIDS = 10_000
 MAX_STEPS = 250
+MAX_ALL_STEPS = 250_000
 
 
 class SubmittedBid(Input):
@@ -79,6 +80,21 @@ class ScreeningRequest(Input):
     threshold: ConductThreshold | None = doc("If absent, no excess is allowed.", default=None)
     market_rules: Name | None = doc(lookups.WHICH_RULES, default=None)
     as_of: Time | None = doc("Use the ceilings and rules as they stood then.", default=None)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _count_the_steps_first(cls, data: Any) -> Any:
+        """A step takes far more memory once it has been read."""
+        bids = data.get("bids") if isinstance(data, dict) else None
+        if isinstance(bids, list):
+            curves = (bid.get("offer_curve") for bid in bids if isinstance(bid, dict))
+            steps = sum(len(curve) for curve in curves if isinstance(curve, list))
+            if steps > MAX_ALL_STEPS:
+                fix = "Send the bids in several screenings."
+                raise InputError(
+                    ("bids",), f"Has {steps:,} steps, over the limit of {MAX_ALL_STEPS:,}. {fix}"
+                )
+        return data
 
 
 class ScreeningResult(Finding):

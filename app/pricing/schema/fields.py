@@ -13,10 +13,12 @@ from pydantic import (
     ConfigDict,
     Discriminator,
     Field,
+    GetCoreSchemaHandler,
     Strict,
     Tag,
     model_validator,
 )
+from pydantic_core import CoreSchema
 
 from app.pricing.failures import FieldPath, InputError
 from app.pricing.schema import sizes
@@ -29,10 +31,29 @@ def doc(text: str, unit: str | None = None, **options: Any) -> Any:
     return Field(description=f"{text} Unit: {unit}.", json_schema_extra={"x-unit": unit}, **options)
 
 
+def _stop_at_first_bad_entry(schema: Any) -> None:
+    """A body of a few megabytes can hold millions of faults, and listing them takes gigabytes."""
+    if isinstance(schema, dict):
+        if schema.get("type") in ("list", "dict"):
+            schema["fail_fast"] = True
+        schema = [part for key, part in schema.items() if key not in ("metadata", "default")]
+    for part in schema:
+        if isinstance(part, dict | list | tuple):
+            _stop_at_first_bad_entry(part)
+
+
 class Input(BaseModel):
     """Base of every input: immutable, finite, and with no field that it does not know."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @classmethod
+    def __get_pydantic_core_schema__(
+        cls, source: type[BaseModel], handler: GetCoreSchemaHandler
+    ) -> CoreSchema:
+        schema = handler(source)
+        _stop_at_first_bad_entry(handler.resolve_ref_schema(schema))
+        return schema
 
     @model_validator(mode="before")
     @classmethod

@@ -39,6 +39,8 @@ def _describe(error: Mapping[str, Any]) -> Issue:
         return Issue(field_name(path), str(cause))
     message = _FIXES.get(error["type"]) or f"{error['msg']}."
     given = error.get("input")
+    if error["type"] == "too_long":
+        message = f"Has over {error['ctx']['max_length']:,} entries, the limit. Send fewer."
     if error["type"].startswith(("less_than", "greater_than")) and isinstance(given, int | float):
         message = f"{error['msg']}, but it is {str(given)[:24]}."
         if error["ctx"].get("le", error["ctx"].get("lt", 2)) < 2 <= given <= 100:
