@@ -135,7 +135,10 @@ def get_run(
         int | None, Query(ge=0, le=MAX_INTERVALS, description="Replaces the request's own.")
     ] = None,
 ) -> Response:
-    """With no parameters, the same answer that its POST gave."""
+    """With no parameters, the same answer that its POST gave.
+
+    A run never changes. Its `/summary` says whether it has since been withdrawn.
+    """
     with database.read() as connection:
         run = require_run(connection, run_id)
         if storage_id and (unknown := runs.missing_units(connection, run_id, storage_id)):
@@ -144,6 +147,13 @@ def get_run(
         result = runs.document(connection, run_id, "result")
     shown = run["curve_intervals"] if curve_intervals is None else curve_intervals
     return json_response(packing.render(pick(RunHeader, run), result, units.values(), shown))
+
+
+@router.get("/runs/{run_id}/summary", response_model=RunSummary, summary="Read a run's standing")
+def get_run_summary(database: Db, run_id: RunId) -> Response:
+    """Its entry in the list of runs, which says whether it has been withdrawn or archived."""
+    with database.read() as connection:
+        return json_response(pick(RunSummary, require_run(connection, run_id)))
 
 
 @router.get(

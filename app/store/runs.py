@@ -19,6 +19,10 @@ from app.store.tables import (
     withdrawals,
 )
 
+_SUMMARIES = select(runs, withdrawals.c.withdrawn_at, archived_runs.c.archive).select_from(
+    runs.outerjoin(withdrawals).outerjoin(archived_runs)
+)
+
 
 class Archived(Exception):
     """The run's request and result have been moved to a file."""
@@ -55,7 +59,7 @@ def add(connection: Connection, run: PackedRun, **columns: Any) -> RowMapping:
 
 
 def get(connection: Connection, run_id: str) -> RowMapping | None:
-    return connection.execute(select(runs).where(runs.c.id == run_id)).mappings().first()
+    return connection.execute(_SUMMARIES.where(runs.c.id == run_id)).mappings().first()
 
 
 def document(connection: Connection, run_id: str, name: str) -> bytes:
@@ -122,10 +126,7 @@ def page(
     storage_id: str | None,
     **equal: str | bool | None,
 ) -> tuple[Sequence[RowMapping], str | None]:
-    query = select(runs, withdrawals.c.withdrawn_at, archived_runs.c.archive).select_from(
-        runs.outerjoin(withdrawals).outerjoin(archived_runs)
-    )
-    query = query.where(*(runs.c[k] == value for k, value in equal.items() if value is not None))
+    query = _SUMMARIES.where(*(runs.c[k] == v for k, v in equal.items() if v is not None))
     if after is not None:
         query = query.where(runs.c.end > after)
     if before is not None:

@@ -77,3 +77,12 @@ def test_telemetry_just_outside_the_limits_starts_from_the_limit_and_warns(sqlit
     run = post_run(sqlite_client, by_hand(storage=[unit(min_soc=0.1, initial_soc=0.09)]))
     assert run["storage"][0]["intervals"][0]["soc_start_mwh"] == pytest.approx(20)
     assert any("bess" in w["message"] and "soc" in w["code"] for w in run["warnings"])
+
+
+def test_a_summary_is_the_entry_in_the_list_and_shows_a_withdrawal(client):
+    path = f"/v1/runs/{post_run(client, by_hand())['id']}"
+    assert ok(client.get(f"{path}/summary"))["withdrawn_at"] is None
+    withdrawal = ok(client.post(f"{path}/withdrawal", json={"reason": "Wrong forecast."}), 201)
+    summary = ok(client.get(f"{path}/summary"))
+    assert summary["withdrawn_at"] == withdrawal["withdrawn_at"]
+    assert ok(client.get("/v1/runs"))["runs"] == [summary]

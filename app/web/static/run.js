@@ -25,13 +25,8 @@ function warnings(run) {
 /** Whether it has been withdrawn is not part of a run, which never changes. */
 async function standing(run) {
   if (!run.published) return "A what-if run, never in force";
-  const query = { system_id: run.system_id, from: run.intervals[0].start, to: run.intervals[0].end, published: true, limit: 1000 };
-  for (let page = { next_cursor: "" }; page.next_cursor !== null; ) {
-    page = await json("/v1/runs", { ...query, cursor: page.next_cursor });
-    const withdrawn = page.runs.find((each) => each.id === run.id)?.withdrawn_at;
-    if (withdrawn) return el("span", { className: "bad" }, `Withdrawn ${clockOf().full(withdrawn)}`);
-  }
-  return "Published";
+  const { withdrawn_at } = await json(`/v1/runs/${encodeURIComponent(run.id)}/summary`);
+  return withdrawn_at ? el("span", { className: "bad" }, `Withdrawn ${clockOf().full(withdrawn_at)}`) : "Published";
 }
 
 export async function show(main, id) {
