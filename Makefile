@@ -6,12 +6,14 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 PIN := $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 \
 	--no-header --no-annotate
 
-.PHONY: run test lint format spec pins bench install
+.PHONY: run test lint format spec spec-tool release try-install pins bench install
 
 run: $(VENV)/.base  ## Start the service on SQLite and price the example
 	@$(BIN)/storebid demo --port $(PORT)
 
 test: install  ## Run the tests; ARGS go to pytest
+	@# Compiles the kernels once, before several processes each set about it.
+	$(BIN)/python -c 'from app.workers.jobs import warm_up; warm_up()'
 	$(BIN)/python -m pytest $(ARGS)
 
 lint: install  ## Check style, types, imports, and that tables and migrations agree
@@ -30,6 +32,18 @@ format: install  ## Mend what ruff can
 spec: $(VENV)/.base  ## Write openapi/openapi.json from the code
 	$(BIN)/storebid openapi > $(VENV)/openapi.json
 	mv $(VENV)/openapi.json openapi/openapi.json
+
+spec-tool: | $(BIN)/python  ## Install the tool with which the tests compare specs; needs npm
+	npm install --silent --no-save --no-package-lock --no-audit --ignore-scripts --prefix $(VENV) \
+		api-smart-diff@1.0.6 allof-merge@0.6.8 json-crawl@0.5.3
+
+release: install spec  ## Record this version's spec and databases, which later versions must honour
+	cp openapi/openapi.json openapi/released/$$($(BIN)/python -c \
+		'from importlib.metadata import version; print(version("storebid"))').json
+	$(BIN)/python -m tests.release.record
+
+try-install: install  ## Install the wheel, and from git, with the newest dependencies allowed
+	STOREBID_TEST_FRESH_INSTALL=1 $(BIN)/python -m pytest tests/release/test_packaging.py $(ARGS)
 
 pins: | $(BIN)/python  ## Write requirements/ from pyproject.toml; ARGS=--upgrade takes new versions
 	$(PIP) uv

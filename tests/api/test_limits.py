@@ -1,13 +1,20 @@
 """Past a limit the refusal is clear, from a real server whose memory is capped."""
 
 import itertools
+import re
+from collections import Counter
 
 import orjson
 import psutil
 import pytest
 
+from app import jsonio
+from app.api import screenings
+from app.imports import grids
 from app.jsonio import MAX_VALUES
 from app.pricing.schema import sizes
+from app.studies import limits as study_limits
+from tests.support import ROOT
 from tests.support.requests import START, by_hand, ok, post_run, problem, refused, unit
 from tests.support.server import Server
 
@@ -216,3 +223,15 @@ def test_a_body_within_the_byte_limit_that_asks_too_much(capped, name):
 def test_a_body_larger_than_the_memory_that_does_not_declare_its_size(capped, route):
     content = itertools.repeat(b" " * 2**20, CAP // 2**20 + 1)
     problem(capped.post(route, content=content, headers=JSON), 413, "body_too_large")
+
+
+def test_the_manual_states_the_limits_in_force():
+    table = (ROOT / "docs" / "limits.md").read_text()
+    stated = Counter(re.findall(r"\| ([\d,]+) \|$", table, re.MULTILINE))
+    in_force = Counter(
+        f"{value:,.0f}"
+        for module in (sizes, jsonio, screenings, grids, study_limits)
+        for name, value in vars(module).items()
+        if name.startswith("MAX_") and name != "MAX_COST"
+    )
+    assert not in_force - stated
