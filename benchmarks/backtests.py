@@ -16,7 +16,7 @@ import orjson
 import pandas as pd
 
 from app.imports.matpower import read_matpower
-from app.pricing.curves.stochastic import MeritOrder
+from app.pricing.merit_order import MeritOrder
 from app.pricing.prepare import prepare
 from app.studies import jobs
 from app.studies.paper.data import PaperData, Setting

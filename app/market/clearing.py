@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.pricing.case import Case, Floats
-from app.pricing.curves.stochastic import MeritOrder
+from app.pricing.merit_order import MeritOrder
 
 # MW. Less than this is rounding, and sets no price.
 _SLIVER = 1e-6

@@ -12,7 +12,7 @@ PRICE_TAKER_SHARE = 0.005
 
 
 def notices(answer: Answer) -> list[RunWarning]:
-    found = (*_imbalances(answer), *_fixed_directions(answer), *_large_price_takers(answer))
+    found = (*_imbalances(answer), *_fixed_directions(answer), *_curve_methods(answer))
     return [RunWarning(code=code, message=message) for code, message in found]
 
 
@@ -59,7 +59,19 @@ def _fixed_directions(answer: Answer) -> Iterator[tuple[str, str]]:
         )
 
 
-def _large_price_takers(answer: Answer) -> Iterator[tuple[str, str]]:
+def _curve_methods(answer: Answer) -> Iterator[tuple[str, str]]:
+    if answer.request.curve_method == "stochastic":
+        yield (
+            "curves_approximate",
+            "Stochastic curves are computed on a grid and have no proven error bound. The "
+            "schedule, its prices and Theorem 1 are those of the paper's model.",
+        )
+    if answer.request.curve_method == "system" and not answer.by_system.all():
+        yield (
+            "later_curves_price_taker",
+            "Only the intervals in curve_intervals have system curves. Look-ups of later ones "
+            "get price_taker curves.",
+        )
     case = answer.prepared.case
     large = case.usable_mw.max(axis=0) > PRICE_TAKER_SHARE * abs(case.net_load).max()
     units = np.flatnonzero(large & ~answer.by_system.all(axis=1))

@@ -138,10 +138,11 @@ def _intervals(answer: Answer) -> list[Interval]:
 
 def _unit(answer: Answer, unit: int) -> UnitResult:
     given, units = answer.request.storage[unit], answer.prepared.case.units
+    returned = answer.by_system[unit, : answer.request.curve_intervals or None]
     return UnitResult(
         id=given.id,
         bus=given.bus if answer.request.network else None,
-        curve_method=answer.system_method if answer.by_system[unit].all() else "price_taker",
+        curve_method=answer.system_method if returned.all() else "price_taker",
         energy_mwh=given.energy_mwh,
         charge_efficiency=float(units.charge_efficiency[unit]),
         discharge_efficiency=float(units.discharge_efficiency[unit]),

@@ -21,16 +21,10 @@ from app.pricing.failures import PricingError
 from app.pricing.notices import notices
 from app.pricing.prepare import Prepared, prepare
 from app.pricing.schema.request import RunRequest
-from app.pricing.schema.result import Accuracy, Audit, PricingResult, RunWarning
+from app.pricing.schema.result import Accuracy, Audit, PricingResult
 
 P = ParamSpec("P")
 R = TypeVar("R")
-
-_APPROXIMATE = RunWarning(
-    code="curves_approximate",
-    message="Stochastic curves are computed on a grid, and curve_error_bound for them is only what "
-    "the price limits imply. The schedule, its prices and Theorem 1 are the paper's model's.",
-)
 
 
 class _Stopwatch(dict[str, float]):
@@ -63,13 +57,14 @@ def _price(request: RunRequest, watch: _Stopwatch) -> PricingResult:
         if by_recursion
         else _from_dispatches(prepared, request, by_system, watch)
     )
-    warnings = prepared.warnings
-    if request.curve_method == "stochastic":
-        curves = [watch.time("curves", _stochastic, request, prepared)]
-        warnings = [*warnings, _APPROXIMATE]
     schedule = watch.time("dispatch", physical, relaxation)
     theorem = watch.time("bounds", bounds, schedule, request.limits)
     prices: Floats = np.array([[curve.prices for curve in kind] for kind in (curves, ceilings)])
+    error_bound: float | None = (
+        max(c.error_bound for c in curves + ceilings) + report.CURVE_ROUNDING
+    )
+    if request.curve_method == "stochastic":
+        prices[0, 0], error_bound = watch.time("curves", _stochastic, request, prepared), None
     residuals = np.maximum(relaxation.residuals, schedule.residuals).tolist()
     audit = Audit(
         solver=schedule.method,
@@ -80,7 +75,7 @@ def _price(request: RunRequest, watch: _Stopwatch) -> PricingResult:
             primal_residual=residuals[0],
             dual_residual=residuals[1],
             duality_gap=residuals[2],
-            curve_error_bound=max(c.error_bound for c in curves + ceilings) + report.CURVE_ROUNDING,
+            curve_error_bound=error_bound,
         ),
     )
     answer = report.Answer(
@@ -93,7 +88,7 @@ def _price(request: RunRequest, watch: _Stopwatch) -> PricingResult:
         by_system,
         theorem,
     )
-    return watch.time("report", report.result, answer, warnings + notices(answer), audit)
+    return watch.time("report", report.result, answer, prepared.warnings + notices(answer), audit)
 
 
 _Solved = tuple[Schedule, list[Curves], list[Curves]]
@@ -118,12 +113,11 @@ def _by_recursion(prepared: Prepared, segments: int, watch: _Stopwatch) -> _Solv
     return relaxation, [curves], [ceilings.result()[0]]
 
 
-def _stochastic(request: RunRequest, prepared: Prepared) -> Curves:
+def _stochastic(request: RunRequest, prepared: Prepared) -> Floats:
     case = prepared.case
     shapes = stochastic.error_shapes(request.forecast_error, prepared.times[:-1])
     net_loads = stochastic.possible_net_loads(case, shapes)
-    prices = stochastic.opportunity_prices(case, net_loads, request.segments)
-    return Curves(prices, stochastic.widest_error(case, prices))
+    return stochastic.opportunity_prices(case, net_loads, request.segments)
 
 
 def _from_dispatches(

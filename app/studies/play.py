@@ -6,6 +6,7 @@ from app.market.clearing import Cleared, around, clear, settle, soc_after
 from app.pricing.bids import bids
 from app.pricing.case import Case, Floats
 from app.pricing.curves import stochastic
+from app.pricing.merit_order import merit_orders
 from app.studies.price_taker import price_taker_bids, self_schedule
 
 Plans = dict[str, Floats]
@@ -40,7 +41,7 @@ def play(case: Case, net_loads: Floats, plans: Plans) -> dict[str, Floats]:
 
 def with_foresight(case: Case, net_loads: Floats) -> Cleared:
     """Each scenario's multi-period dispatch: bids from its own net load lead to its optimum."""
-    orders = stochastic.merit_orders(case)
+    orders = merit_orders(case)
     values = [
         stochastic.opportunity_prices(case, row[:, None], _FORESIGHT_SEGMENTS, np.ones(1), orders)
         for row in net_loads
@@ -52,7 +53,7 @@ def _bid(case: Case, net_loads: Floats, offers: tuple[Floats, Floats]) -> Cleare
     """By scenario and interval. Each interval sees only its own net load and its own bids."""
     output, price = np.empty((2, *net_loads.shape))
     soc = np.repeat(case.units.initial_soc, len(net_loads))
-    for t, order in enumerate(stochastic.merit_orders(case)):
+    for t, order in enumerate(merit_orders(case)):
         own = offers[0][..., t, :], offers[1][..., t, :]
         output[:, t], price[:, t] = clear(order, case, t, net_loads[:, t], soc, own)
         soc = soc_after(case, t, soc, output[:, t])
@@ -60,14 +61,14 @@ def _bid(case: Case, net_loads: Floats, offers: tuple[Floats, Floats]) -> Cleare
 
 
 def _fixed(case: Case, net_loads: Floats, output: Floats) -> Cleared:
-    orders = stochastic.merit_orders(case)
+    orders = merit_orders(case)
     prices = [around(order, net_loads[:, t], output[t]).price for t, order in enumerate(orders)]
     return Cleared(np.broadcast_to(output, net_loads.shape), np.column_stack(prices))
 
 
 def _accounts(case: Case, net_loads: Floats, cleared: Cleared) -> Floats:
     soc, intervals = np.repeat(case.units.initial_soc, len(net_loads)), []
-    for t, order in enumerate(stochastic.merit_orders(case)):
+    for t, order in enumerate(merit_orders(case)):
         own = Cleared(cleared.output_mw[:, t], cleared.price[:, t])
         intervals.append(settle(order, case, t, net_loads[:, t], own))
         soc = soc_after(case, t, soc, own.output_mw)

@@ -5,7 +5,8 @@ import numpy as np
 from app.market.clearing import clear, soc_after
 from app.pricing.bids import bids
 from app.pricing.case import Case, Floats
-from app.pricing.curves.stochastic import SCORES, MeritOrder, recurse_on_grid
+from app.pricing.curves.stochastic import SCORES, recurse_on_grid
+from app.pricing.merit_order import MeritOrder
 
 # A unit that schedules itself is not held to the market's number of segments.
 PLAN_SEGMENTS = 100

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from pydantic import ValidationError
 
-from app.pricing.curves.stochastic import MeritOrder
 from app.pricing.failures import InputError, PricingError
+from app.pricing.merit_order import MeritOrder
 from app.pricing.prepare import prepare
 from app.pricing.run import price
 from app.pricing.schema.issues import describe

@@ -3,8 +3,13 @@
 import pytest
 
 from app.example import example_request
-from tests.pricing.agreement import assert_dispatch, assert_single_unit_curves, check_awkward
-from tests.pricing.cases import awkward, run
+from tests.pricing.agreement import (
+    assert_dispatch,
+    assert_prices,
+    assert_single_unit_curves,
+    check_awkward,
+)
+from tests.pricing.cases import awkward, curve, run
 
 
 @pytest.mark.parametrize("seed", range(80))
@@ -35,3 +40,21 @@ def test_a_whole_day_for_a_unit_of_any_size(power_mw):
     result = run(request)
     assert_dispatch(request, result)
     assert_single_unit_curves(request, result, [2, 17])
+
+
+def test_a_unit_too_small_for_clarabel_is_a_price_taker():
+    # At a millionth of the system, a difference of two of Clarabel's costs is only rounding.
+    request = example_request()
+    request["storage"][0] |= {"power_mw": 0.01, "energy_mwh": 0.04}
+    exact, taker = run(request), run(request | {"curve_method": "price_taker"})
+    for interval in range(24):
+        for key in ("opportunity_price", "discharge_ceiling"):
+            assert_prices(curve(exact, interval, key), curve(taker, interval, key))
+
+
+def test_an_error_range_ten_times_the_load():
+    request = example_request() | {"risk": {"epsilon": 1e-6}, "segments": 2}
+    request["forecast_error"]["std_mw"] = 20_000
+    result = run(request)
+    assert_dispatch(request, result)
+    assert_single_unit_curves(request, result, [20])

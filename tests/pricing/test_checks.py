@@ -87,15 +87,17 @@ def test_a_wrong_guess_of_the_prices_changes_nothing(guess):
 
 @pytest.mark.parametrize(
     "request_",
-    [example_request(), awkward(3, units=2, buses=4, ramps=True)],
+    [
+        simple([100, 700, 300], std=30, mean=5, unit={"efficiency": 0.9}),
+        awkward(3, units=2, buses=4, ramps=True),
+    ],
     ids=["bus", "network"],
 )
 def test_the_template_gives_what_linopy_gives_when_it_builds_and_solves(request_):
     schedule = relaxed(case_of(request_))
     layout, hours = schedule.layout, schedule.layout.case.hours
     plain = model.build(layout.shape, terms(layout, schedule.expansion))
-    options = {"solver": "hipo", "hipo_system": "augmented", "threads": 1, "output_flag": False}
-    assert plain.solve("highs", ipm_optimality_tolerance=1e-10, **options) == ("ok", "optimal")
+    assert plain.solve("highs", threads=1, output_flag=False) == ("ok", "optimal")
     duals = plain.constraints["energy_balance"].dual.transpose("interval", "node").values
     assert duals / hours[:, None] == pytest.approx(schedule.energy_price, abs=0.01)
 

@@ -122,3 +122,13 @@ def test_a_price_taker_is_flat_at_the_price_and_a_large_one_is_warned():
     assert curve(result, 0) == pytest.approx([30] * 4)
     assert system(result, "energy_price") == pytest.approx([30, 30])
     assert [warning["code"] for warning in result["warnings"]] == ["price_taker_too_large"]
+
+
+def test_system_curves_of_a_fleet_stop_at_curve_intervals_and_say_so():
+    # The second unit is out, so the first's curve is the single unit's.
+    fleet = [battery(), battery(id="out", available_mw=0)]
+    result = run(simple(storage=fleet, curve_method="system", curve_intervals=1))
+    assert curve(result, 0) == pytest.approx([37.5, 32.5, 27.5, 22.5])
+    assert result["storage"][0]["curve_method"] == "system"
+    assert list(stored(result, "curve_method")) == ["system", "price_taker"]
+    assert result["warnings"][0]["code"] == "later_curves_price_taker"

@@ -5,7 +5,7 @@ from app.market.clearing import clear, settle, soc_after
 from app.market.offers import default_offer
 from app.market.reach import Position
 from app.market.rules import MarketRules
-from app.pricing.curves.stochastic import MeritOrder
+from app.pricing.merit_order import MeritOrder
 from app.pricing.run import price
 from app.pricing.schema.request import RunRequest
 from tests.pricing.independent import Dispatch

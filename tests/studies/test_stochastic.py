@@ -109,7 +109,7 @@ def test_a_run_names_the_method_and_claims_no_tight_bound(error):
     assert all(s["discharge_ceiling"] >= s["discharge_bid"] for s in first["segments"])
     assert own["curve_method"] == first["curve_method"] == "stochastic"
     assert "curves_approximate" in codes(run)
-    assert run["audit"]["accuracy"]["curve_error_bound"] >= 2000 - 39.5
+    assert run["audit"]["accuracy"]["curve_error_bound"] is None
 
 
 def test_a_fleet_is_refused():

@@ -94,7 +94,7 @@ def _tolerance(case: Case, edges: Floats) -> float:
 def _secants(values: Recursion, edges: Floats) -> Curves:
     width = edges[1] - edges[0]
     prices = -np.diff(values.above_empty[1:, : len(edges)]) / width
-    return _checked(prices, float(values.excess[1] / width))
+    return _checked(prices, float(values.excess[0] / width))
 
 
 def _checked(prices: Floats, error_bound: float) -> Curves:

@@ -74,8 +74,10 @@ def _recurse(problem: Problem, socs: Floats, tolerance: float, path_from: float)
             break
         if not np.isnan(path_from):
             futures.append(future)
-        corners, excess = _trace(_stage(problem, t - 1, future), done, waiting, tolerance)
-        found.at_empty[t - 1], found.excess[t - 1] = found.at_empty[t], found.excess[t] + excess
+        stage = _stage(problem, t - 1, future)
+        corners, excess = _trace(stage, done, waiting, lp.rebase(stage, tolerance))
+        found.at_empty[t - 1] = found.at_empty[t] + stage.base_cost[0]
+        found.excess[t - 1] = found.excess[t] + excess
         if not np.isfinite(excess):
             found.excess[:t] = np.inf
             return found

@@ -73,6 +73,8 @@ class Stage(NamedTuple):
     holds_start_soc: Floats
     """1 at the place that START_SOC has in the basis."""
     scratch: Floats
+    base_cost: Floats
+    """One number, which is left out of the generators' cost and so of every result."""
 
 
 @compiled()
@@ -114,7 +116,7 @@ def build(
     return Stage(
         supply, future, h, net_load, mw, share, c, rhs,
         np.zeros((ROWS, ROWS + 1)), np.zeros((ROWS, ROWS)),
-        vectors[0], vectors[1], vectors[2], vectors[3], np.zeros((ROWS, 2 * ROWS)),
+        vectors[0], vectors[1], vectors[2], vectors[3], np.zeros((ROWS, 2 * ROWS)), np.zeros(1),
     )  # fmt: skip
 
 
@@ -135,6 +137,18 @@ def start(stage: Stage, soc: float) -> None:
     for k in range(4):
         _place(stage, 5 + k, FIRST_SLACK + k)
     _invert(stage)
+
+
+@compiled()
+def rebase(stage: Stage, tolerance: float) -> float:
+    """Leave the generators' typical cost out, or its rounding would swamp a small unit's prices.
+
+    Returns the tolerance, raised if need be to the rounding that remains.
+    """
+    start(stage, 0.0)
+    if np.isfinite(solve(stage, np.nan, 1e4 * tolerance)[2]):
+        stage.base_cost[0] = stage.duals[SUPPLY_WEIGHTS]
+    return max(tolerance, 1e-13 * abs(float(stage.base_cost[0])))
 
 
 @compiled()
@@ -234,7 +248,10 @@ def _supply_point(stage: Stage, energy_price: float, reserve_price: float) -> fl
     energy, reserve = (output - stage.net_load) / stage.mw, (share - 1) / stage.share
     size, c = max(1.0, abs(energy), abs(reserve)), stage.columns
     c[POINT, ENERGY], c[POINT, RESERVE] = energy / size, reserve / size
-    c[POINT, SUPPLY_WEIGHTS], c[POINT, COST] = 1 / size, stage.hours * cost / size
+    c[POINT, SUPPLY_WEIGHTS], c[POINT, COST] = (
+        1 / size,
+        (stage.hours * cost - stage.base_cost[0]) / size,
+    )
     c[POINT, SOC] = c[POINT, FUTURE_WEIGHTS] = 0
     return size
 
@@ -260,7 +277,7 @@ def _pivot(stage: Stage, column: int) -> bool:
             longest = min(longest, (max(solution[i], 0.0) + _FEASIBLE) / rate)
     leaving, pivot = -1, _PIVOT
     for i in range(ROWS):
-        if direction[i] > pivot and solution[i] <= longest * direction[i]:
+        if direction[i] > pivot and solution[i] / direction[i] <= longest:
             leaving, pivot = i, direction[i]
     if leaving < 0:
         return False
@@ -280,13 +297,13 @@ def _pivot(stage: Stage, column: int) -> bool:
 @compiled(inline="always")
 def _residual(stage: Stage) -> float:
     """How far the solution is from feasible, relative to the size of each row's terms."""
-    worst = 0.0
+    worst, rounding = 0.0, 1e-14 * stage.solution.max()
     for row in range(ROWS):
         left, size = -stage.rhs[row], 1.0
         for i in range(ROWS):
             term = stage.basis[i, row] * stage.solution[i]
             left, size = left + term, size + 1e-4 * abs(term)
-        worst += abs(left) / size + max(-stage.solution[row], 0.0)
+        worst += abs(left) / size + max(-stage.solution[row] - rounding, 0.0)
     return worst
 
 

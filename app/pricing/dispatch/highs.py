@@ -41,13 +41,15 @@ class Attempt(NamedTuple):
 
 # The up-looking factorisation is three times as fast where the factor is sparse, but it does not
 # pivot and can break down. Other units for power and cost take the method along another path.
-_SPARSE_ATTEMPTS = (Attempt("uplooking", 1e-10, 1, 1), Attempt("uplooking", 5e-11, 0.3, 0.1))
-_ATTEMPTS = (
+QUICK = (Attempt("uplooking", 1e-10, 1, 30), Attempt("uplooking", 1e-10, 1, 1))
+STEADY = (
     Attempt("multifrontal", 1e-11, 1, 1),
     Attempt("multifrontal", 1e-10, 30, 10),
-    Attempt("multifrontal", 1e-10, 0.03, 0.1),
+    Attempt("multifrontal", 1e-10, 1, 1e-3),
+    Attempt("multifrontal", 1e-10, 1e-3, 1e3),
     Attempt("multifrontal", 1e-9, 1, 1),
 )
+FINEST = (Attempt("multifrontal", 1e-12, 1, 1), *STEADY)
 
 
 class Scale(NamedTuple):
@@ -64,9 +66,8 @@ class Solution(NamedTuple):
     method: str
 
 
-def solve(programme: Programme, scale: Scale, dense: bool) -> Solution:
-    """`dense` says that rows over many buses will fill the factor."""
-    attempts = _ATTEMPTS if dense else _SPARSE_ATTEMPTS + _ATTEMPTS
+def solve(programme: Programme, scale: Scale, attempts: Sequence[Attempt]) -> Solution:
+    """The first of the attempts whose answer passes."""
     faults = []
     for status, solution in _candidates(programme, scale, attempts):
         if status not in _FINISHED:

@@ -44,20 +44,31 @@ def physical(schedule: Schedule) -> Schedule:
     """Meet (1g): where a unit charges and discharges at once, keep the way that its SoC moves."""
     while True:
         layout, units = schedule.layout, schedule.units
-        # Of a variable and its bound's dual, one is 0 at the optimum: take it to be the smaller.
-        size = layout.case.usable_mw
-        charging = units.charge > size * np.clip(units.no_charge_price, 1e-7, 1e-3)
-        discharging = units.discharge > size * np.clip(units.no_discharge_price, 1e-7, 1e-3)
+        charging, discharging = _directions(schedule)
         both = charging & discharging
         if not both.any():
             return _without_noise(schedule, charging, discharging)
-        rises = np.diff(units.soc, axis=0) >= -1e-6 * size * layout.case.hours[:, None]
+        rises = (
+            np.diff(units.soc, axis=0) >= -1e-6 * layout.case.usable_mw * layout.case.hours[:, None]
+        )
         layout = replace(
             layout,
             no_discharge=layout.no_discharge | (both & rises),
             no_charge=layout.no_charge | (both & ~rises),
         )
         schedule = _settle(layout, schedule)
+
+
+def _directions(schedule: Schedule) -> tuple[Mask, Mask]:
+    """Where units charge, and where they discharge.
+
+    Of a variable and its bound's dual, one is 0 at the optimum: take it to be the smaller.
+    """
+    units, size = schedule.units, schedule.layout.case.usable_mw
+    return (
+        units.charge > size * np.clip(units.no_charge_price, 1e-7, 1e-3),
+        units.discharge > size * np.clip(units.no_discharge_price, 1e-7, 1e-3),
+    )
 
 
 def _without_noise(schedule: Schedule, charging: Mask, discharging: Mask) -> Schedule:
@@ -98,16 +109,32 @@ def _unwatched_loading(schedule: Schedule) -> Floats:
 
 def _settle(layout: Layout, last: Schedule | None) -> Schedule:
     """Solve until nothing left out of the model matters and each cost's expansion is exact."""
+    finest = False
     for _ in range(_MOST_ROUNDS):
         around = _expansion_point(layout, last)
         model = matrices(layout.shape, terms(layout, around))
-        dense = layout.shape.lines * layout.shape.nodes > _DENSE_SHIFT_FACTORS
-        last = read(layout, model, highs.solve(model.programme, _scale(layout, model), dense))
+        attempts = highs.FINEST if finest else _attempts(layout)
+        last = read(layout, model, highs.solve(model.programme, _scale(layout, model), attempts))
         wider = _widened(last)
         if wider is None and _expansion_error(last, around) <= _PRICE_TOLERANCE * 10:
-            return last
+            if finest or not _is_blurred(last):
+                return last
+            finest = True
         layout = wider or layout
     raise PricingError("solver_failed", f"The dispatch did not settle in {_MOST_ROUNDS} solves.")
+
+
+def _attempts(layout: Layout) -> tuple[highs.Attempt, ...]:
+    """The quick ones seldom pay with ramps, or where rows over many buses fill the factor."""
+    dense = layout.shape.lines * layout.shape.nodes > _DENSE_SHIFT_FACTORS
+    return highs.STEADY if dense or len(layout.case.ramps.generator) else highs.QUICK + highs.STEADY
+
+
+def _is_blurred(schedule: Schedule) -> bool:
+    """Whether a unit trades at a loss, being so small that the loss hides in the duality gap."""
+    units, (charging, discharging) = schedule.units, _directions(schedule)
+    loss = np.maximum(units.no_charge_price * charging, units.no_discharge_price * discharging)
+    return bool(loss.max() > 500 * _PRICE_TOLERANCE)
 
 
 def _scale(layout: Layout, model: Matrices) -> highs.Scale:

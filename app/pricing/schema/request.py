@@ -138,7 +138,8 @@ class Horizon(Input):
     )
     curve_intervals: Count | None = doc(
         "Return `segments` for this many intervals from the first, and an empty list for the "
-        "rest. Look-ups still find the curves of all.",
+        "rest. Look-ups still find the curves of all. In a fleet, a network or with ramps, the "
+        "rest are `price_taker` curves even if `curve_method` is `system`.",
         "count",
         default=None,
         ge=0,
@@ -160,7 +161,7 @@ class RunRequest(PowerSystem, Horizon):
             units = [index for index in units if self.storage[index].id in chosen]
             return units, sorted(set(self.system_curves.intervals or intervals))
         if self.curve_method != "price_taker" and (self.curve_method or self.soc_is_only_link):
-            return units, intervals
+            return units, intervals if self.soc_is_only_link else intervals[: self.curve_intervals]
         return [], []
 
     def input_hash(self) -> str:
@@ -238,7 +239,7 @@ class RunRequest(PowerSystem, Horizon):
                 "The number of dispatches that these `system` curves need",
                 2 * len(chosen_units) * len(chosen_intervals) * (self.segments + 1),
                 sizes.MAX_RESOLVES,
-                "Choose fewer units and intervals in system_curves, in place of curve_method.",
+                "Set curve_intervals, or choose units and intervals with system_curves instead.",
             )
 
 

@@ -77,7 +77,7 @@ class UnitResult(TypedDict):
     id: Annotated[str, doc("The unit's id.")]
     bus: Annotated[str | None, doc("Its bus, with a network.")]
     curve_method: Annotated[
-        CurveMethod, doc("`system` if all its curves are; each interval names its own method.")
+        CurveMethod, doc("The method of the curves returned; `price_taker` if they are mixed.")
     ]
     energy_mwh: Annotated[float, doc("Energy held when full.", "MWh")]
     charge_efficiency: Annotated[float, doc("Share of charged energy stored.", "fraction")]
@@ -171,7 +171,12 @@ class Accuracy(TypedDict):
     dual_residual: Annotated[float, doc("Largest violation of stationarity.", "relative")]
     duality_gap: Annotated[float, doc("Gap between the cost and its dual bound.", "relative")]
     curve_error_bound: Annotated[
-        float, doc("No segment's opportunity price is further than this from exact.", "$/MWh")
+        float | None,
+        doc(
+            "No segment's opportunity price is further than this from exact. Null for "
+            "`stochastic` curves, which have no proven bound.",
+            "$/MWh",
+        ),
     ]
 
 

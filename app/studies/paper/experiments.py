@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from app.pricing.bids import bids
-from app.pricing.curves.stochastic import MeritOrder
+from app.pricing.merit_order import MeritOrder
 from app.pricing.prepare import prepare
 from app.pricing.run import price
 from app.pricing.schema.request import RunRequest
