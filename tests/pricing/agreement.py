@@ -67,6 +67,8 @@ def assert_single_unit_curves(request, result, intervals):
             value, independent.system_curve(independent.ceiling_request(request), interval)
         )
         assert_prices(curve(result, interval), value)
+        if not result["direction_fixes"]["fixed"]:
+            assert_dual_on_curve(request, unit["intervals"][interval], value)
         for kind, v in (("bid", value), ("ceiling", ceiling)):
             discharge = unit["marginal_cost"] + v / unit["discharge_efficiency"]
             assert_prices(curve(result, interval, f"discharge_{kind}"), np.clip(discharge, *limits))
@@ -74,6 +76,14 @@ def assert_single_unit_curves(request, result, intervals):
                 curve(result, interval, f"charge_{kind}"),
                 np.clip(unit["charge_efficiency"] * v, *limits),
             )
+
+
+def assert_dual_on_curve(request, interval, value):
+    """By convexity, θ is at most the segments wholly below the SoC, and at least those above."""
+    edges, soc = independent.soc_edges(request, 0), interval["soc_end_mwh"]
+    slack = 0.05 + 1e-3 * abs(value)
+    assert (interval["opportunity_price"] <= (value + slack)[edges[1:] < soc]).all()
+    assert (interval["opportunity_price"] >= (value - slack)[edges[:-1] > soc]).all()
 
 
 def assert_fleet_curves(request, result, interval):

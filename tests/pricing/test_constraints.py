@@ -209,3 +209,19 @@ def test_a_trip_is_not_held_to_the_ramp_limit():
     request = simple([300] * 3, generators=[slow, generator(0, 50)], include_generators=True)
     result = run(request | {"storage": [battery(available_mw=0)]})
     assert result["generators"][0]["output_mw"] == approx([300, 0, 85])
+
+
+@pytest.mark.parametrize(
+    ("unit", "values"),
+    [
+        ({"available_mw": [0, 0, 200]}, [40, 40, 40]),
+        ({"charge_power_mw": 0}, [60, 60, 40]),
+        ({"available_mw": 0, "terminal": {"target_soc": 1, "value": 7}}, [7, 7, 7]),
+        ({"available_mw": [0, 0, 200], "initial_soc": 1, "energy_mwh": 50}, [35, 35, 35]),
+    ],
+    ids=["empty and out", "empty and cannot charge", "out all day", "full and out"],
+)
+def test_a_unit_stuck_at_a_limit_values_energy_at_its_best_use(unit, values):
+    # Any larger dual would fit too, and the solver left to itself returns thousands.
+    result = run(simple([100, 500, 300], std=1e-3, unit=unit))
+    assert [each["value"] for each in stored(result, "theorem1")] == approx(values)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from app.pricing.case import Floats
+from app.pricing.dispatch.presolve import presolve
 from app.pricing.dispatch.programme import Point, Programme, Residuals
 from app.pricing.failures import PricingError
 
@@ -92,7 +93,7 @@ def estimate(programme: Programme, scale: Scale) -> Solution | None:
 def _candidates(
     programme: Programme, scale: Scale, attempts: Sequence[Attempt]
 ) -> Iterator[tuple[Any, Solution]]:
-    reduced, restore, free = programme.without_fixed(1e-8 * scale.mw)
+    reduced, restore, free = presolve(programme, 1e-8 * scale.mw)
     standard, unscale = reduced.scaled(scale.columns[free], scale.cost)
 
     def solution(point: Point, method: str) -> Solution:

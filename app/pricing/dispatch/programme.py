@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from app.pricing.case import Floats, Indices, Mask
+from app.pricing.case import Floats
 
 
 class Point(NamedTuple):
@@ -82,59 +82,3 @@ class Programme:
             upper=self.upper / column,
         )
         return programme, lambda point: Point(point.x * column, point.duals * cost / row)
-
-    def without_fixed(self, no_room: float) -> tuple["Programme", Restore, Indices]:
-        """Without the variables that cannot move and the rows that cannot bind.
-
-        HiGHS does not presolve a quadratic programme, and stalls on a row that leaves its
-        variables less than `no_room`. Also returns the variables that are left.
-        """
-        fixed = self.lower == self.upper
-        forcing = self._forcing_rows(fixed, no_room)
-        forced = np.zeros_like(fixed)
-        forced[self.matrix[forcing].indices] = True
-        forced &= ~fixed
-        base = np.where(fixed, self.lower, 0.0)
-        free = np.flatnonzero(~fixed & ~forced)
-        matrix, used = self.matrix[:, free], self.matrix @ base
-        binds = np.isfinite(self.row_lower) | np.isfinite(self.row_upper)
-        rows = np.flatnonzero(binds & (np.diff(matrix.indptr) > 0))
-        programme = Programme(
-            hessian=self.hessian[free][:, free],
-            cost=(self.cost + self.hessian @ base)[free],
-            matrix=matrix[rows],
-            row_lower=(self.row_lower - used)[rows],
-            row_upper=(self.row_upper - used)[rows],
-            lower=self.lower[free],
-            upper=self.upper[free],
-        )
-
-        def restore(point: Point) -> Point:
-            whole = Point(base.copy(), np.zeros(len(used)))
-            whole.x[free], whole.duals[rows] = point
-            self._price_forcing_rows(whole, forcing, forced)
-            return whole
-
-        return programme, restore, free
-
-    def _forcing_rows(self, fixed: Mask, no_room: float) -> Indices:
-        """Rows that hold all their variables at 0, as for a unit that is out or starts empty."""
-        used = self.matrix @ np.where(fixed, self.lower, 0.0)
-        unsigned = abs(self.matrix) @ (~fixed & (self.lower != 0))
-        total, size = self.matrix @ (~fixed * 1.0), abs(self.matrix) @ (~fixed * 1.0)
-        one_sided = np.isinf(self.row_lower) | np.isinf(self.row_upper)
-        tight = np.where(total > 0, self.row_upper - used, used - self.row_lower) <= no_room
-        return np.flatnonzero(
-            one_sided & tight & (unsigned == 0) & (abs(total) == size) & (size > 0)
-        )
-
-    def _price_forcing_rows(self, point: Point, rows: Indices, forced: Mask) -> None:
-        """Any large enough dual fits such a row. The least is the value of loosening it."""
-        reduced_costs = self.reduced_costs(point) if len(rows) else np.zeros(0)
-        for row in rows:
-            entries = slice(*self.matrix.indptr[row : row + 2])
-            held = forced[self.matrix.indices[entries]]
-            columns, rates = self.matrix.indices[entries][held], self.matrix.data[entries][held]
-            worth = max(0.0, (-reduced_costs[columns] / abs(rates)).max())
-            point.duals[row] = -np.sign(rates[0]) * worth
-            reduced_costs[columns] += abs(rates) * worth
