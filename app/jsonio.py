@@ -7,17 +7,21 @@ from typing import Any
 from app.pricing.failures import InputError
 
 MAX_DEPTH = 32
-# An empty list takes 3 bytes to send and 20 times that to hold, so size alone is no limit.
-MAX_CONTAINERS = 1_000_000
+# An entry of a few bytes takes up to a kilobyte once it is validated, so size alone is no limit.
+MAX_CONTAINERS = 300_000
+MAX_NAMES = 1_000_000
 MAX_VALUES = 4_000_000
 
 
 def parse_json(content: bytes) -> Any:
     """Parse a document. NaN is let through, so that validation can name its field."""
-    if content.count(b"[") + content.count(b"{") > MAX_CONTAINERS:
-        raise InputError((), f"Has over {MAX_CONTAINERS:,} lists and objects. Send fewer.")
-    if content.count(b",") + content.count(b'":') > MAX_VALUES:
-        raise InputError((), f"Has over {MAX_VALUES:,} names and values. Send fewer.")
+    for marks, limit, what in (
+        (b"[{", MAX_CONTAINERS, "lists and objects"),
+        (b":", MAX_NAMES, "named fields"),
+        (b",", MAX_VALUES, "values"),
+    ):
+        if sum(map(content.count, marks)) > limit:
+            raise InputError((), f"Has over {limit:,} {what}. Send fewer.")
     too_deep = InputError((), f"Is nested over {MAX_DEPTH} deep. Follow the schema in /docs.")
     try:
         data = json.loads(content, object_pairs_hook=_object)

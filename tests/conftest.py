@@ -165,9 +165,3 @@ def start_server(tmp_path):
             return server.wait_until_ready() if wait else server
 
         yield start
-
-
-@pytest.fixture
-def server(sqlite_url, start_server):
-    """Real uvicorn on SQLite: see `server.url` and `server.http`."""
-    return start_server(sqlite_url)

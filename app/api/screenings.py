@@ -49,7 +49,8 @@ router = make_router("Screenings")
 
 MAX_BIDS = 10_000
 MAX_STEPS = 250
-MAX_ALL_STEPS = 250_000
+# A step has a fault in each segment that it crosses, so a small request can have a vast answer.
+MAX_FAULTS = 250_000
 
 
 class SubmittedBid(Input):
@@ -80,21 +81,6 @@ class ScreeningRequest(Input):
     threshold: ConductThreshold | None = doc("If absent, no excess is allowed.", default=None)
     market_rules: Name | None = doc(lookups.WHICH_RULES, default=None)
     as_of: Time | None = doc("Use the ceilings and rules as they stood then.", default=None)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _count_the_steps_first(cls, data: Any) -> Any:
-        """A step takes far more memory once it has been read."""
-        bids = data.get("bids") if isinstance(data, dict) else None
-        if isinstance(bids, list):
-            curves = (bid.get("offer_curve") for bid in bids if isinstance(bid, dict))
-            steps = sum(len(curve) for curve in curves if isinstance(curve, list))
-            if steps > MAX_ALL_STEPS:
-                fix = "Send the bids in several screenings."
-                raise InputError(
-                    ("bids",), f"Has {steps:,} steps, over the limit of {MAX_ALL_STEPS:,}. {fix}"
-                )
-        return data
 
 
 class ScreeningResult(Finding):
@@ -211,7 +197,7 @@ def _screen_all(
         return lookups.rules_named(connection, name, as_of)
 
     chosen = rules_named(request.market_rules) if request.market_rules else None
-    results = []
+    results, faults = [], 0
     for index, bid in enumerate(request.bids):
         result = bid.model_dump() | dict.fromkeys(("run_id", "start", "end", "market_rules"))
         try:
@@ -228,4 +214,7 @@ def _screen_all(
         result.update(start=position.interval["start"], end=position.interval["end"])
         finding = screen(bid.offer_curve, position, rules.limits, request.threshold)
         results.append({**result, **finding})
+        if (faults := faults + len(finding["faults"])) > MAX_FAULTS:
+            fix = f"Send at most {index:,} of these bids in one screening."
+            raise InputError(("bids",), f"Have over {MAX_FAULTS:,} faults, the limit. {fix}")
     return results

@@ -105,9 +105,9 @@ CASES = {
     "values": (RUNS, lambda: samples([[0] * 3 * MAX_VALUES]), "body", "4,000,000"),
     "names": (
         RUNS,
-        lambda: on_a_system(initial_soc=by_name(MAX_VALUES // 2, 0)),
+        lambda: on_a_system(initial_soc=by_name(2_000_000, 0)),
         "body",
-        "4,000,000",
+        "1,000,000",
     ),
     "blocks x intervals": (
         RUNS,
@@ -116,6 +116,12 @@ CASES = {
         ),
         "generators",
         "1,500,000",
+    ),
+    "pieces": (
+        RUNS,
+        lambda: by_hand(generators=generators(4_900, cost=curve(200))),
+        "body",
+        "300,000",
     ),
     "units x intervals": (
         RUNS,
@@ -141,7 +147,7 @@ CASES = {
         "curve_method",
         "5,000",
     ),
-    "steps": (SCREENINGS, lambda: bids(2_000, [STEP] * 250), "bids", "250,000"),
+    "steps": (SCREENINGS, lambda: bids(2_000, [STEP] * 250), "body", "300,000"),
     "sweep points": (
         STUDIES,
         lambda: {
@@ -178,13 +184,13 @@ CASES = {
     ),
     "bad SoCs": (
         RUNS,
-        lambda: on_a_system(initial_soc=by_name(1_000_000, "")),
+        lambda: on_a_system(initial_soc=by_name(999_000, "")),
         "initial_soc.0",
         "number",
     ),
     "bad measured SoCs": (
         "/v1/systems/east/bids",
-        lambda: {"soc": by_name(1_000_000, "")},
+        lambda: {"soc": by_name(999_000, "")},
         "soc.0",
         "number",
     ),
@@ -223,6 +229,13 @@ def test_a_body_within_the_byte_limit_that_asks_too_much(capped, name):
 def test_a_body_larger_than_the_memory_that_does_not_declare_its_size(capped, route):
     content = itertools.repeat(b" " * 2**20, CAP // 2**20 + 1)
     problem(capped.post(route, content=content, headers=JSON), 413, "body_too_large")
+
+
+def test_refused_bodies_do_not_pile_up(capped):
+    """Each takes about a third of the cap to hold."""
+    content = orjson.dumps(by_hand(net_load_mw=[0.5] * (MAX_VALUES - 100)))
+    for _ in range(4):
+        assert "net_load_mw" in refused(capped.post(RUNS, content=content, headers=JSON))
 
 
 def test_the_manual_states_the_limits_in_force():

@@ -36,7 +36,7 @@ def test_a_body_that_is_not_plain_json_is_refused(sqlite_client):
         (b'{"segments": 4, "segments": 5}', "segments", "twice"),
         (b"[" * 33 + b"]" * 33, "body", "nested over 32"),
         (b"[" * 100_000 + b"]" * 100_000, "body", "nested over 32"),
-        (b"[" + b"[]," * 1_000_000 + b"[]]", "body", "Send fewer"),
+        (b"[" + b"[]," * 300_000 + b"[]]", "body", "Send fewer"),
     ]:
         assert fix in refused(sqlite_client.post("/v1/runs", content=content, headers=JSON))[field]
     problem(sqlite_client.post("/v1/runs", data={"a": "b"}), 415, "unsupported_media_type")

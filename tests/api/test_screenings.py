@@ -70,3 +70,14 @@ def test_a_bad_bid_is_named_and_nothing_is_stored(sqlite_client):
         assert list(refused(screen(sqlite_client, submitted(1), bid))) == [field]
     assert "threshold" in refused(screen(sqlite_client, submitted(1), threshold={}))
     assert ok(sqlite_client.get("/v1/screenings"))["results"] == []
+
+
+def test_a_screening_whose_answer_would_be_vast_says_how_many_bids_fit(sqlite_client, monkeypatch):
+    monkeypatch.setattr("app.api.screenings.MAX_FAULTS", 9)
+    post_run(sqlite_client, by_hand())
+    over_four_segments = [{"mw_from": 0, "mw_to": 200, "price": 900}]
+    one = {"storage_id": "bess", "at": START, "soc": 1, "offer_curve": over_four_segments}
+    response = sqlite_client.post("/v1/screenings", json={"bids": [one] * 5})
+    assert "at most 2 of these" in refused(response)["bids"]
+    assert ok(sqlite_client.get("/v1/screenings"))["results"] == []
+    ok(sqlite_client.post("/v1/screenings", json={"bids": [one] * 2}), 201)
