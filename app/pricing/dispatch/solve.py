@@ -20,6 +20,10 @@ _FLOW_TOLERANCE = 1e-7
 # Once one limit is broken, those this close to breaking come in with it, which saves rounds.
 _NEARLY_FULL = 0.98
 _LINES_PER_ROUND = 4
+# $/MWh. A trade that loses less than this is a tie.
+_NO_LOSS = 5e-4
+# Of a unit's power.
+_NO_TRADE = 5e-6
 _DENSE_SHIFT_FACTORS = 2000
 _BY_UNIT = ("charge", "discharge", "unit_share", "soc", "terminal_shortfall")
 
@@ -72,10 +76,19 @@ def _directions(schedule: Schedule) -> tuple[Mask, Mask]:
 
 
 def _without_noise(schedule: Schedule, charging: Mask, discharging: Mask) -> Schedule:
-    """An interior-point method ends near 0, not on it."""
-    units = schedule.units
-    units = replace(units, charge=units.charge * charging, discharge=units.discharge * discharging)
-    return replace(schedule, units=units)
+    """An interior-point method ends near 0, not on it.
+
+    At a tie it can end further off. Such a trade loses nothing and moves the SoC, so it stays.
+    """
+    units, size = schedule.units, schedule.layout.case.usable_mw
+
+    def kept(mw: Floats, used: Mask, loss: Floats, opposite: Floats, opposed: Mask) -> Floats:
+        tied = (mw > np.maximum(_NO_TRADE * size, opposite)) & (loss <= _NO_LOSS) & ~opposed
+        return mw * (used | tied)
+
+    charge = kept(units.charge, charging, units.no_charge_price, units.discharge, discharging)
+    discharge = kept(units.discharge, discharging, units.no_discharge_price, units.charge, charging)
+    return replace(schedule, units=replace(units, charge=charge, discharge=discharge))
 
 
 def _with_likely_lines(layout: Layout) -> Layout:
@@ -132,9 +145,9 @@ def _attempts(layout: Layout) -> tuple[highs.Attempt, ...]:
 
 def _is_blurred(schedule: Schedule) -> bool:
     """Whether a unit trades at a loss, being so small that the loss hides in the duality gap."""
-    units, (charging, discharging) = schedule.units, _directions(schedule)
-    loss = np.maximum(units.no_charge_price * charging, units.no_discharge_price * discharging)
-    return bool(loss.max() > 500 * _PRICE_TOLERANCE)
+    units, least = schedule.units, _NO_TRADE * schedule.layout.case.usable_mw
+    trades = (units.charge, units.no_charge_price), (units.discharge, units.no_discharge_price)
+    return any(((mw > least) & (loss > _NO_LOSS)).any() for mw, loss in trades)
 
 
 def _scale(layout: Layout, model: Matrices) -> highs.Scale:
