@@ -1,7 +1,5 @@
 """What happens around every request."""
 
-import asyncio
-import gc
 import logging
 import re
 import time
@@ -16,7 +14,6 @@ from app.api.problems import Problem, as_problem
 
 log = logging.getLogger(__name__)
 _REQUEST_ID = re.compile(r"[\w.:-]{1,64}", re.ASCII)
-_LARGE_BYTES = 2**20
 
 
 class RequestContext:
@@ -61,10 +58,6 @@ class RequestContext:
         finally:
             _record(scope, status, time.perf_counter() - began)
             logs.request_id.reset(token)
-            if received > _LARGE_BYTES and (status or 500) >= 400:
-                # The error's traceback holds the parsed body in a cycle. Numbers never set off a
-                # collection, so refused bodies would pile up. This waits for the request to end.
-                asyncio.get_running_loop().call_soon(gc.collect)
 
     def _require_within_limit(self, size: int) -> None:
         if size > self.max_body_bytes:

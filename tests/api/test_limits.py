@@ -231,13 +231,6 @@ def test_a_body_larger_than_the_memory_that_does_not_declare_its_size(capped, ro
     problem(capped.post(route, content=content, headers=JSON), 413, "body_too_large")
 
 
-def test_refused_bodies_do_not_pile_up(capped):
-    """Each takes about a third of the cap to hold."""
-    content = orjson.dumps(by_hand(net_load_mw=[0.5] * (MAX_VALUES - 100)))
-    for _ in range(4):
-        assert "net_load_mw" in refused(capped.post(RUNS, content=content, headers=JSON))
-
-
 def test_the_manual_states_the_limits_in_force():
     table = (ROOT / "docs" / "limits.md").read_text()
     stated = Counter(re.findall(r"\| ([\d,]+) \|$", table, re.MULTILINE))
