@@ -62,7 +62,7 @@ class Study(TypedDict):
 class StudyPage(TypedDict):
     """Studies, newest first."""
 
-    items: Annotated[list[Study], doc("This page.")]
+    studies: Annotated[list[Study], doc("This page.")]
     next_cursor: NextCursor
 
 
@@ -134,7 +134,7 @@ def list_studies(
     """Newest first."""
     with database.read() as connection:
         rows, following = studies.page(connection, limit, cursor, kind=kind, status=status)
-    return json_response({"items": [_shown(row) for row in rows], "next_cursor": following})
+    return json_response({"studies": [_shown(row) for row in rows], "next_cursor": following})
 
 
 @router.get("/studies/{study_id}", response_model=Study, summary="Follow a study")

@@ -52,7 +52,7 @@ def stored():
     then = recorded(RELEASES[-1], "sqlite")
     return {
         "run_id": then["/v1/runs"]["runs"][1]["id"],
-        "study_id": then["/v1/studies"]["items"][0]["id"],
+        "study_id": then["/v1/studies"]["studies"][0]["id"],
         "screening_id": then["/v1/screenings"]["results"][0]["screening_id"],
         "storage_id": "bess",
         "system_id": "east",

@@ -80,9 +80,9 @@ def test_listing_retrying_and_cancelling(silent_scheduler, client, monkeypatch):
     assert ok(client.post("/v1/studies", json=SWEEP, headers=once), 202)["id"] == first["id"]
     second = ok(client.post("/v1/studies", json=backtest()), 202)
     page = TypeAdapter(StudyPage).validate_json(client.get("/v1/studies?limit=1").content)
-    assert [item["id"] for item in page["items"]] == [second["id"]]
+    assert [item["id"] for item in page["studies"]] == [second["id"]]
     for query in (f"cursor={page['next_cursor']}", "kind=sweep"):
-        assert [item["id"] for item in ok(client.get(f"/v1/studies?{query}"))["items"]] == [
+        assert [item["id"] for item in ok(client.get(f"/v1/studies?{query}"))["studies"]] == [
             first["id"]
         ]
 
@@ -151,4 +151,4 @@ def test_bad_input_names_its_field_and_stores_nothing(sqlite_client):
         ("run", clearing | {"run": by_hand(storage=[unit(), unit("b")])}),
     ):
         assert list(refused(sqlite_client.post("/v1/studies", json=body))) == [field]
-    assert ok(sqlite_client.get("/v1/studies"))["items"] == []
+    assert ok(sqlite_client.get("/v1/studies"))["studies"] == []

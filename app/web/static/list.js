@@ -37,7 +37,7 @@ async function fill(card, field, columns, whenEmpty) {
   const older = button(`Older ${field}`, more);
   async function more() {
     const page = await json(`/v1/${field}`, { limit: 25, cursor });
-    const entries = page[field] ?? page.items;
+    const entries = page[field];
     list.add(entries);
     cursor = page.next_cursor;
     older.hidden = !cursor;
