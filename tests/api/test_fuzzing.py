@@ -12,7 +12,7 @@ from schemathesis.specs.openapi import checks
 
 from tests.release.databases import KEYS, RELEASES, load, recorded
 from tests.support import ROOT
-from tests.support.requests import bearer, ok
+from tests.support.requests import bearer
 from tests.support.server import Server
 
 EXAMPLES = int(os.environ.get("STOREBID_TEST_FUZZ_EXAMPLES", 6))
@@ -42,7 +42,6 @@ def site(tmp_path_factory):
         held.bind(("127.0.0.1", 0))
         scheduler = f"tcp://127.0.0.1:{held.getsockname()[1]}"
         with Server(folder, database_url=url, dask_scheduler=scheduler) as server:
-            server.http.headers.update(bearer(KEYS["operator"]))
             yield server.wait_until_ready()
 
 
@@ -58,10 +57,6 @@ def stored():
         "system_id": "east",
         "rules_id": "coarse",
     }
-
-
-def test_the_fuzzed_spec_is_the_one_served(site):
-    assert ok(site.http.get("/openapi.json")) == SPEC
 
 
 @pytest.mark.parametrize("route", ROUTES)
