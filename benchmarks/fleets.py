@@ -29,7 +29,8 @@ def units() -> None:
 
 def large_network() -> None:
     request = days.network_day("case2000_goc", units=200, error=0.02)
-    ours, (theirs, _) = timed(request, 1), peers.pypsa_dispatch(request, **INTERIOR_POINT)
+    ours = timed(request, 1)
+    theirs, _ = peers.pypsa_dispatch(request, **INTERIOR_POINT)
     print_table(
         "2,000 buses and 200 units; the targets are a ratio of 3 and 4,000 MB",
         ("storebid s", "PyPSA's dispatch s", "Ratio", "Worker MB"),

@@ -5,11 +5,13 @@ import dataclasses
 import highspy
 import numpy as np
 import pytest
+from scipy import sparse
 
 from app.example import example_request
 from app.pricing import run as running
 from app.pricing.curves import methods
 from app.pricing.dispatch import highs, model
+from app.pricing.dispatch.programme import Programme
 from app.pricing.dispatch.solve import relaxed
 from app.pricing.dispatch.terms import terms
 from app.pricing.failures import PricingError
@@ -116,3 +118,9 @@ def test_the_audit_records_how_the_answer_was_made():
     assert audit["versions"]["highspy"] == audit["versions"]["highspy-extras"]
     assert {"dispatch", "curves", "ceilings", "total"} <= audit["timings"].keys()
     assert 0 < audit["accuracy"]["curve_error_bound"] < 0.001
+
+
+def test_highs_is_given_the_tiny_entries_that_the_check_sees():
+    one, row = np.ones(2), sparse.csr_array([[1, 1e-10]])
+    programme = Programme(sparse.csr_array((2, 2)), one, row, one[:1], one[:1], -one, one)
+    assert highs._loaded(programme, highs._COMMON).getNumNz() == 2

@@ -27,6 +27,8 @@ _COMMON = {
     "run_crossover": "off",
     # Presolve, which only a linear programme gets, shifts the cost and so loosens a relative gap.
     "presolve": "off",
+    # HiGHS drops smaller entries, and its answer to that other programme can fail our check.
+    "small_matrix_value": 1e-12,
     "ipm_iteration_limit": 200,
     "hipo_ordering": "amd",
     "hipo_system": "augmented",
@@ -108,6 +110,9 @@ def _candidates(
             "hipo_factor": attempt.factorisation,
             "ipm_optimality_tolerance": attempt.tolerance,
         }
+        if attempt.factorisation == "multifrontal":
+            # HiGHS measures this against the largest cost, the price cap; our check does not.
+            options["dual_feasibility_tolerance"] = 1e-10
         status, point = _run(_loaded(scaled, _COMMON | options))
         yield (
             status,

@@ -11,8 +11,8 @@ from app.pricing.dispatch.layout import FREE, HELD_AT_MAX, Layout
 from app.pricing.dispatch.model import Terms
 from app.pricing.expectation import Expectation, expected_cost
 
-# A shift factor below this is rounding left by the factorisation.
-_NO_SHIFT = 1e-11
+# A shift factor below this moves a flow by 10 W for each GW, and only makes the rows denser.
+_NO_SHIFT = 1e-8
 
 
 def block_costs(case: Case, coefficients: Floats, x: Floats, share: Floats) -> Expectation:
