@@ -4,10 +4,10 @@ import subprocess
 import sys
 
 import pytest
-from app.example import example_request
 from click.testing import CliRunner
 
 from app.cli.main import main
+from app.example import example_request
 from tests.support.requests import by_hand, post_run, unit
 from tests.support.server import STOREBID
 
