@@ -132,7 +132,7 @@ def _run(highs: Any) -> tuple[Any, Point]:
 
 
 def _unavailable(fault: str) -> PricingError:
-    fix = "Install highspy and highspy-extras at the same version, as pinned in requirements.txt."
+    fix = "Install highspy and highspy-extras at one version, as in requirements/base.txt."
     return PricingError("solver_unavailable", f"HiGHS {fault}. {fix}")
 
 
