@@ -14,7 +14,9 @@ from app.api.routing import json_response, make_router, validate
 from app.imports.answers import as_json
 from app.imports.fleet import GeneratorTable, StorageTable, read_generators, read_storage
 from app.imports.matpower import MatpowerCase, read_matpower
-from app.imports.net_load import (
+from app.imports.options import FleetOptions, PglibOptions, SeriesOptions
+from app.imports.pglib_uc import PglibCase, read_pglib_uc
+from app.imports.series.net_load import (
     History,
     HistoryRequest,
     NetLoad,
@@ -22,9 +24,7 @@ from app.imports.net_load import (
     error_history,
     net_load,
 )
-from app.imports.options import FleetOptions, PglibOptions, SeriesOptions
-from app.imports.pglib_uc import PglibCase, read_pglib_uc
-from app.imports.series import Series, read_series
+from app.imports.series.reader import Series, read_series
 from app.workers.pool import DeadlineExceeded, Priority
 
 router = make_router("Files", "/v1/imports")

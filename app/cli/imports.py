@@ -10,7 +10,12 @@ from app.cli.file_arguments import ReaderCommand
 from app.cli.price_files import price_files
 
 _READERS = (
-    ("series", "series:read_series", "SeriesOptions", "Read a time series from CSV, TSV or xlsx."),
+    (
+        "series",
+        "series.reader:read_series",
+        "SeriesOptions",
+        "Read a time series.",
+    ),
     ("generators", "fleet:read_generators", "FleetOptions", "Read a table of generators."),
     ("storage", "fleet:read_storage", "FleetOptions", "Read a table of storage units."),
     ("matpower", "matpower:read_matpower", None, "Read a MATPOWER case."),

@@ -7,19 +7,19 @@ from typing import Any, NamedTuple, TypeVar, get_origin
 from pydantic import BaseModel
 
 from app.imports.checks import checked
-from app.imports.content import shown
 from app.imports.fleet import FleetReading, read_generators, read_storage
 from app.imports.matpower import read_matpower
-from app.imports.net_load import (
+from app.imports.messages import shown
+from app.imports.options import FleetOptions, PglibOptions, SeriesOptions
+from app.imports.pglib_uc import read_pglib_uc
+from app.imports.series.net_load import (
     HistoryRequest,
     NetLoad,
     NetLoadRequest,
     error_history,
     net_load,
 )
-from app.imports.options import FleetOptions, PglibOptions, SeriesOptions
-from app.imports.pglib_uc import read_pglib_uc
-from app.imports.series import read_series
+from app.imports.series.reader import read_series
 from app.pricing.failures import InputError
 from app.pricing.schema.history import ErrorHistory
 from app.pricing.schema.result import RunWarning

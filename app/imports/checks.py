@@ -27,8 +27,3 @@ def checked(model: type[M], fields: Mapping[str, Any], place: str) -> M:
 def require_count(count: int, limit: int, what: str) -> None:
     if count > limit:
         raise InputError((), f"The file has over {limit:,} {what}, which is the limit. Send fewer.")
-
-
-def counted(kinds: Mapping[str, int]) -> list[str]:
-    """`Start-up costs (12)`, for each kind that occurs."""
-    return [f"{kind} ({count:,})" for kind, count in kinds.items() if count]

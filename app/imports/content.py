@@ -9,6 +9,7 @@ import zipfile
 import zlib
 from typing import NamedTuple
 
+from app.imports.messages import listed
 from app.pricing.failures import InputError
 
 MAX_BYTES = 64 * 2**20
@@ -36,16 +37,6 @@ class Text(NamedTuple):
     encoding: str
     assumed: bool
     """The file is not Unicode and does not name its code page."""
-
-
-def shown(text: str, most: int = 60) -> str:
-    """A piece of a file, quoted for a message."""
-    return repr(text if len(text) <= most else f"{text[:most]}...")
-
-
-def listed(names: list[str], most: int = 12) -> str:
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(map(shown, names[:most])) + more
 
 
 def unpack(content: bytes) -> bytes:

@@ -7,12 +7,13 @@ from typing import Annotated, Any
 
 from typing_extensions import TypedDict
 
-from app.imports import numbers
 from app.imports.checks import Ignored, checked, require_count
-from app.imports.content import listed, shown
 from app.imports.grids import Row
+from app.imports.messages import listed, shown
 from app.imports.options import FleetOptions
-from app.imports.table import TableReading, is_summary, key, matches, read_table
+from app.imports.tables import numbers
+from app.imports.tables.finding import read_table
+from app.imports.tables.table import TableReading, is_summary, key, matches
 from app.pricing.failures import InputError
 from app.pricing.schema import sizes
 from app.pricing.schema.fields import doc

@@ -8,8 +8,9 @@ from typing import Annotated, Any
 
 from typing_extensions import TypedDict
 
-from app.imports.checks import Ignored, Notes, checked, counted, require_count
-from app.imports.content import decode, shown, unpack
+from app.imports.checks import Ignored, Notes, checked, require_count
+from app.imports.content import decode, unpack
+from app.imports.messages import counted, shown
 from app.pricing.failures import InputError
 from app.pricing.schema import sizes
 from app.pricing.schema.costs import ROUNDING

@@ -7,8 +7,9 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field
 from typing_extensions import TypedDict
 
-from app.imports.checks import Ignored, Notes, checked, counted
-from app.imports.content import decode, shown, unpack
+from app.imports.checks import Ignored, Notes, checked
+from app.imports.content import decode, unpack
+from app.imports.messages import counted, shown
 from app.imports.options import PglibOptions
 from app.jsonio import parse_json
 from app.pricing.failures import InputError

@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 from app.imports.options import SeriesOptions
-from app.imports.series import read_series
+from app.imports.series.reader import read_series
 from app.pricing.failures import InputError
 
 NEW_YORK = "America/New_York"

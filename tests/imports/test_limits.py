@@ -21,7 +21,7 @@ from app.imports.fleet import read_generators, read_storage
 from app.imports.matpower import read_matpower
 from app.imports.options import FleetOptions, PglibOptions, SeriesOptions
 from app.imports.pglib_uc import read_pglib_uc
-from app.imports.series import read_series
+from app.imports.series.reader import read_series
 from app.pricing.failures import InputError
 from tests.imports.files import NEW_YORK, counting, refusal, workbook
 from tests.imports.test_fleets import CASE

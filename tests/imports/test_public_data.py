@@ -8,9 +8,9 @@ import pytest
 
 from app.imports.fleet import read_generators
 from app.imports.matpower import read_matpower
-from app.imports.net_load import HistoryRequest, error_history
 from app.imports.options import FleetOptions, PglibOptions
 from app.imports.pglib_uc import read_pglib_uc
+from app.imports.series.net_load import HistoryRequest, error_history
 from tests.imports.files import NEW_YORK, read, summary
 
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
-from app.imports.content import shown
 from app.imports.grids import Row
-from app.imports.layout import Layout, edge, offset_named, parse_number, words
+from app.imports.messages import shown
 from app.imports.options import SeriesOptions, Stamps
-from app.imports.stamps import Clock, Stamp, parse_stamp
-from app.imports.table import Table
+from app.imports.series.layout import Layout, edge, offset_named, parse_number, words
+from app.imports.series.stamps import Clock, Stamp, parse_stamp
+from app.imports.tables.table import Table
 from app.pricing.failures import InputError
 
 HOUR, DAY = 3600, 86400

@@ -1,28 +1,24 @@
-"""Finding the table in a file: its sheet or separator, its header, and the rows under it."""
+"""Named columns, the rows of data under them, and the record of how they were read."""
 
 import difflib
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
-from itertools import islice
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 from typing_extensions import TypedDict
 
-from app.imports import grids
-from app.imports.content import decode, is_zip, listed, shown, unpack
 from app.imports.grids import Row
-from app.imports.options import Mark, TableOptions
+from app.imports.messages import listed, shown
+from app.imports.options import Mark
 from app.pricing.failures import InputError
 from app.pricing.schema.fields import doc
 from app.pricing.schema.result import RunWarning
 
-HEADER_WITHIN = 100
 _MOST_SKIPPED = 20
-_STARTS_AS_DATA = re.compile(r"[-+−(]?[$€£]?\d[\d\s.,'’:/TZ+)eE-]*(?:[AP]M)?$|\d+[-/.]\w+[-/.]\d")
 _SUMMARY = re.compile(
     r"(grand |sub ?|daily )?(totals?|sum|summe|mean|average|avg|max(imum)?|min(imum)?|count)\b"
     r"(?![-_]| \d{1,3}$)",
@@ -212,110 +208,3 @@ class Table:
                 for row in skipped[:_MOST_SKIPPED]
             ],
         }
-
-
-class _Header(NamedTuple):
-    """Ordered by how likely it is to be the header."""
-
-    is_wide: bool
-    names_found: int
-    fits_rows_below: bool
-    words: int
-    earliness: int
-
-
-def _best_header(rows: Iterator[Row], wanted: list[str], fixed: int | None) -> _Header | None:
-    head: list[Row] = []
-    try:
-        head += islice((row for row in rows if row.number >= (fixed or 0)), HEADER_WITHIN)
-    except InputError:
-        # Another separator may suit. If none does, reading the whole file raises this again.
-        if not head:
-            raise
-    usual = Counter(len(row.cells) for row in head[-20:]).most_common(1)
-    candidates = []
-    for row in head:
-        filled = [cell for cell in row.cells if cell]
-        found = sum(bool(matches(row.cells, name)) for name in wanted)
-        words = sum(not _STARTS_AS_DATA.match(cell) for cell in filled)
-        if fixed in (None, row.number) and (words or found or fixed):
-            fits = len(filled) >= usual[0][0] / 2 and len(row.cells) >= usual[0][0] - 1 > 0
-            wide = len(row.cells) > 1
-            candidates.append(_Header(wide, found, fits, words, -row.number))
-            if wide and words < len(filled) and not found and any(c.words > 1 for c in candidates):
-                candidates[-1] = candidates[-1]._replace(fits_rows_below=False)
-    return max(candidates, default=None)
-
-
-def read_table(content: bytes, options: TableOptions, wanted: list[str]) -> Table:
-    """`wanted` are names that the header is expected to hold."""
-    wanted = wanted + [condition.partition("=")[0] for condition in options.where]
-    # A pattern would match titles and data too.
-    wanted = [name for name in wanted if "*" not in name]
-    content = unpack(content)
-    if is_zip(content):
-        book = grids.Workbook(content)
-        sheet, header = _choose(book.names(options.sheet), book.rows, wanted, options, "sheet")
-        table = _table(book.rows(sheet), header, options)
-        table.sheet = sheet
-        return table
-    if options.sheet is not None:
-        raise InputError(("sheet",), "The file is not an xlsx workbook. Remove this option.")
-    text, encoding, assumed = decode(content, options.encoding)
-    if text.lstrip().startswith(("{", "<")):
-        raise InputError((), "The file is JSON, XML or HTML. Send a table as CSV, TSV or xlsx.")
-    known = options.separator or grids.declared_separator(text)
-    separator, header = _choose(
-        [known] if known else list(grids.SEPARATORS),
-        lambda separator: grids.text_rows(text, separator),
-        wanted,
-        options,
-        "separator",
-    )
-    table = _table(grids.text_rows(text, separator), header, options)
-    table.encoding, table.encoding_assumed, table.separator = encoding, assumed, separator
-    if assumed:
-        fix = "The file is not UTF-8, and was read as cp1252. If names look wrong, give encoding."
-        table.warn("encoding_assumed", fix)
-    return table
-
-
-def _choose(
-    ways: list[str],
-    rows: Callable[[str], Iterator[Row]],
-    wanted: list[str],
-    options: TableOptions,
-    option: str,
-) -> tuple[str, int]:
-    """The sheet or separator that gives the likeliest header, and that header's row."""
-    headers, failures = {}, []
-    for way in ways:
-        try:
-            if header := _best_header(rows(way), wanted, options.header_row):
-                headers[way] = header
-        except InputError as error:
-            if option == "sheet":
-                raise
-            failures.append(error)
-    if failures and not any(header.is_wide for header in headers.values()):
-        raise failures[0]
-    if not headers:
-        fix = "No row of column names was found. Put one above the data, or give its number."
-        raise InputError(("header_row",), fix)
-    best = max(headers, key=headers.__getitem__)
-    alike = [way for way, header in headers.items() if header[:2] == headers[best][:2]]
-    if option == "sheet" and len(alike) > 1:
-        raise InputError(("sheet",), f"The table could be on {listed(alike)}. Name one.")
-    return best, -headers[best].earliness
-
-
-def _table(every_row: Iterator[Row], header: int, options: TableOptions) -> Table:
-    rows, unwanted = list(every_row), set(options.skip_row)
-    at = next(index for index, row in enumerate(rows) if row.number == header)
-    if at == len(rows) - 1:
-        raise InputError((), f"No row of data follows the names in row {header}. Check the file.")
-    table = Table(
-        rows[at], [row for row in rows[at + 1 :] if row.number not in unwanted], rows[:at]
-    )
-    table.skipped = [row for row in rows[at + 1 :] if row.number in unwanted]
-    return table

@@ -8,13 +8,13 @@ from itertools import pairwise
 from typing import get_args
 from zoneinfo import ZoneInfo
 
-from app.imports.clocks import Clocks, wall_seconds
-from app.imports.content import shown
-from app.imports.labels import DAY, Labels, read_labels
-from app.imports.layout import Layout, offset_named
+from app.imports.messages import shown
 from app.imports.options import DateOrder, SeriesOptions, Stamps
-from app.imports.stamps import parse_day
-from app.imports.table import Table
+from app.imports.series.clocks import Clocks, wall_seconds
+from app.imports.series.labels import DAY, Labels, read_labels
+from app.imports.series.layout import Layout, offset_named
+from app.imports.series.stamps import parse_day
+from app.imports.tables.table import Table
 from app.pricing.failures import InputError
 
 _ZONE_NAMED = re.compile(r"\b(UTC|GMT|[ECMP]ST|AEST)\b(?!/)")

@@ -2,11 +2,11 @@
 
 import re
 
-from app.imports import numbers
 from app.imports.checks import require_count
 from app.imports.grids import MAX_ROWS, Row
-from app.imports.layout import Layout, edge
-from app.imports.table import Table
+from app.imports.series.layout import Layout, edge
+from app.imports.tables import numbers
+from app.imports.tables.table import Table
 
 _HOUR = re.compile(r"(HE|HB|H|Hr|Hour(?: ending| beginning)?)?[ _]?(\d\d?(?::\d\d)?[X*AB]?)", re.I)
 

@@ -5,10 +5,10 @@ import re
 from collections.abc import Iterable, Sequence
 from itertools import islice
 
-from app.imports.content import shown
 from app.imports.grids import Row, Stored
+from app.imports.messages import shown
 from app.imports.options import Mark
-from app.imports.table import Table
+from app.imports.tables.table import Table
 from app.pricing.failures import InputError
 
 _MISSING = {"", "-", "--", "–", "—", "na", "n/a", "#n/a", "n/e", "nan", "null", "none"}

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 from pydantic import Field
 from typing_extensions import TypedDict
 
-from app.imports.regular import Regular
+from app.imports.series.regular import Regular
 from app.pricing.failures import FieldPath, InputError, field_name
 from app.pricing.schema.fields import Count, Input, Time, TimeZone, doc
 from app.pricing.schema.history import ErrorHistory, Readings

@@ -7,16 +7,18 @@ from zoneinfo import ZoneInfo
 
 from typing_extensions import TypedDict
 
-from app.imports import numbers, wide
 from app.imports.checks import Notes
-from app.imports.clocks import SkippedTime
-from app.imports.content import listed, shown
 from app.imports.grids import Row
-from app.imports.layout import Layout, find_layout
+from app.imports.messages import listed, shown
 from app.imports.options import DateOrder, SeriesOptions, Stamps
-from app.imports.regular import Regular, require_span
-from app.imports.table import Table, TableReading, is_summary, read_table
-from app.imports.timeline import Timeline, read_timeline
+from app.imports.series import wide
+from app.imports.series.clocks import SkippedTime
+from app.imports.series.layout import Layout, find_layout
+from app.imports.series.regular import Regular, require_span
+from app.imports.series.timeline import Timeline, read_timeline
+from app.imports.tables import numbers
+from app.imports.tables.finding import read_table
+from app.imports.tables.table import Table, TableReading, is_summary
 from app.pricing.failures import InputError
 from app.pricing.schema.fields import doc
 from app.pricing.schema.result import RunWarning, Start

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Literal
 
-from app.imports.content import listed
 from app.imports.grids import Row
+from app.imports.messages import listed
 from app.imports.options import Stamps
-from app.imports.stamps import Stamp, parse_stamp, starts_with_day
-from app.imports.table import Table
+from app.imports.series.stamps import Stamp, parse_stamp, starts_with_day
+from app.imports.tables.table import Table
 from app.pricing.failures import InputError
 
 Kind = Literal["stamp", "date", "clock", "number"]

@@ -6,9 +6,9 @@ from datetime import date, datetime, timedelta
 from itertools import groupby, pairwise
 from zoneinfo import ZoneInfo
 
-from app.imports.content import shown
-from app.imports.labels import DAY, HOUR, Label, Labels
+from app.imports.messages import shown
 from app.imports.options import SeriesOptions
+from app.imports.series.labels import DAY, HOUR, Label, Labels
 from app.pricing.failures import InputError
 
 _EPOCH = datetime(1970, 1, 1)

@@ -1,74 +1,14 @@
-"""The cells of delimited text and of workbooks, before any meaning is given to them."""
+"""The cells of an xlsx workbook."""
 
-import csv
 import io
-import re
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from datetime import datetime, time, timedelta
-from typing import NamedTuple
 
 from app.imports.checks import require_count
-from app.imports.content import listed, shown
+from app.imports.grids import MAX_COLUMNS, MAX_SHEETS, Row, Stored, filled
+from app.imports.messages import listed, shown
 from app.pricing.failures import InputError
-
-MAX_ROWS = 1_100_000
-MAX_COLUMNS = 5_000
-MAX_CELLS = 12_000_000
-MAX_SHEETS = 100
-SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|"}
-
-
-class Stored(str):
-    """A number that a workbook holds as one, so that its decimal mark is not in doubt."""
-
-
-class Row(NamedTuple):
-    number: int
-    """The line of text on which it starts, or its row in the sheet."""
-    cells: list[str]
-
-    def at(self, index: int) -> str:
-        return self.cells[index] if index < len(self.cells) else ""
-
-
-def declared_separator(text: str) -> str | None:
-    """Excel's first line, `sep=;`."""
-    found = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
-    return next((name for name, mark in SEPARATORS.items() if found and mark == found[1]), None)
-
-
-def text_rows(text: str, separator: str) -> Iterator[Row]:
-    return _filled(_split(text, SEPARATORS[separator]))
-
-
-def _split(text: str, mark: str) -> Iterator[Row]:
-    def lines() -> Iterator[str]:
-        # Spaces after a closing quote are harmless, but the strict parser would refuse them.
-        padding = re.compile(f'" +(?={re.escape(mark)}|$)')
-        for line in re.finditer(r".*\n|.+", text):
-            require_count(line[0].count(mark), MAX_COLUMNS, "columns")
-            yield padding.sub('"', line[0]) if '" ' in line[0] else line[0]
-
-    reader = csv.reader(lines(), delimiter=mark, skipinitialspace=True, strict=True)
-    number = 1
-    try:
-        for cells in reader:
-            yield Row(number, [cell.strip() for cell in cells])
-            number = reader.line_num + 1
-    except csv.Error as error:
-        fix = "Close its quotes, and double any quote within a cell."
-        raise InputError((), f"Row {number} is not valid CSV ({error}). {fix}") from None
-
-
-def _filled(rows: Iterable[Row]) -> Iterator[Row]:
-    cells = 0
-    for row in rows:
-        cells += len(row.cells)
-        require_count(row.number, MAX_ROWS, "rows")
-        require_count(cells, MAX_CELLS, "cells")
-        if any(row.cells):
-            yield row
 
 
 class Workbook:
@@ -98,7 +38,7 @@ class Workbook:
         return names
 
     def rows(self, name: str) -> Iterator[Row]:
-        return _filled(self._rows(name))
+        return filled(self._rows(name))
 
     def _rows(self, name: str) -> Iterator[Row]:
         sheet = self._sheets[name]

@@ -1,0 +1,34 @@
+"""The cells of delimited text and of workbooks, before any meaning is given to them."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from app.imports.checks import require_count
+
+MAX_ROWS = 1_100_000
+MAX_COLUMNS = 5_000
+MAX_CELLS = 12_000_000
+MAX_SHEETS = 100
+
+
+class Stored(str):
+    """A number that a workbook holds as one, so that its decimal mark is not in doubt."""
+
+
+class Row(NamedTuple):
+    number: int
+    """The line of text on which it starts, or its row in the sheet."""
+    cells: list[str]
+
+    def at(self, index: int) -> str:
+        return self.cells[index] if index < len(self.cells) else ""
+
+
+def filled(rows: Iterable[Row]) -> Iterator[Row]:
+    cells = 0
+    for row in rows:
+        cells += len(row.cells)
+        require_count(row.number, MAX_ROWS, "rows")
+        require_count(cells, MAX_CELLS, "cells")
+        if any(row.cells):
+            yield row

@@ -1,0 +1,1 @@
+"""From cells to named columns, and the numbers and units in them."""
