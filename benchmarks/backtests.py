@@ -18,10 +18,11 @@ import pandas as pd
 from app.imports.matpower import read_matpower
 from app.pricing.merit_order import MeritOrder
 from app.pricing.prepare import prepare
-from app.studies import jobs
 from app.studies.paper.data import PaperData, Setting
-from app.studies.requests import Backtest
-from app.studies.results import StudyResult, shown
+from app.studies.requests.backtest import Backtest
+from app.studies.results.tables import StudyResult
+from app.studies.results.text import shown
+from app.studies.running import jobs
 
 STRICT: dict[str, Any] = {"mode": "strict", "training_days": 28}
 MODES: dict[str, dict[str, Any]] = {

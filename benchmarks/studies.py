@@ -10,9 +10,9 @@ import time
 import click
 import orjson
 
-from app.studies.cluster import compute, connect
-from app.studies.requests import Backtest
-from app.studies.settings import StudySettings
+from app.studies.requests.backtest import Backtest
+from app.studies.running.cluster import compute, connect
+from app.studies.running.settings import StudySettings
 
 TARGET = 1.6
 _WARM_UP_DAYS = 6

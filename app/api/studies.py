@@ -25,13 +25,14 @@ from app.store.database import Database
 from app.store.idempotency import Attempt
 from app.store.packing import new_id
 from app.store.studies import Status
-from app.studies.driver import Driver
 from app.studies.example import example_studies
 from app.studies.limits import MAX_UNFINISHED_STUDIES
 from app.studies.report import render
 from app.studies.requests import Kind, StudyRequest, model_of
-from app.studies.results import StudyResult, as_csv
-from app.studies.settings import StudySettings
+from app.studies.results.tables import StudyResult
+from app.studies.results.text import as_csv
+from app.studies.running.driver import Driver
+from app.studies.running.settings import StudySettings
 
 router = make_router("Studies")
 

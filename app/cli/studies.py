@@ -8,7 +8,7 @@ import click
 from app.cli.failures import explained
 
 if TYPE_CHECKING:
-    from app.studies.results import StudyResult
+    from app.studies.results.tables import StudyResult
 
 _MOST_ROWS_SHOWN = 60
 
@@ -55,7 +55,7 @@ def study(
     from app.studies.example import example_studies
     from app.studies.report import render
     from app.studies.requests import model_of
-    from app.studies.results import as_csv
+    from app.studies.results.text import as_csv
 
     if (file is None) == (example is None):
         raise click.UsageError("Give either FILE or --example.")
@@ -137,9 +137,9 @@ def _run(request: bytes, parts: int, workers: int | None, folder: Path | None) -
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
-    from app.studies.cluster import ClusterLost, compute, connect
-    from app.studies.jobs import VERSION
-    from app.studies.settings import StudySettings
+    from app.studies.running.cluster import ClusterLost, compute, connect
+    from app.studies.running.jobs import VERSION
+    from app.studies.running.settings import StudySettings
 
     settings = StudySettings(study_workers=workers) if workers else StudySettings()
     if workers and settings.dask_scheduler:
@@ -187,7 +187,7 @@ def _write(path: Path, content: bytes) -> None:
 
 def _print(result: "StudyResult", prefix: str = "") -> None:
     from app.cli.tables import print_table
-    from app.studies.results import heading, shown
+    from app.studies.results.text import heading, shown
 
     click.echo(f"{result['title']}\n{result['summary']}\n")
     for each in result["tables"]:

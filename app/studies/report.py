@@ -6,7 +6,8 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
-from app.studies.results import Cell, StudyChart, StudyResult, StudyTable, heading, shown
+from app.studies.results.tables import Cell, StudyChart, StudyResult, StudyTable
+from app.studies.results.text import heading, shown
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#777777")

@@ -57,5 +57,5 @@ def silent_scheduler(monkeypatch):
     with socket.socket() as held:
         held.bind(("127.0.0.1", 0))
         monkeypatch.setenv("STOREBID_DASK_SCHEDULER", f"tcp://127.0.0.1:{held.getsockname()[1]}")
-        monkeypatch.setattr("app.studies.cluster._CONNECT_SECONDS", 0.2)
+        monkeypatch.setattr("app.studies.running.cluster._CONNECT_SECONDS", 0.2)
         yield

@@ -5,8 +5,8 @@ import orjson
 
 from app.pricing.prepare import prepare
 from app.pricing.schema.request import RunRequest
-from app.studies import jobs
 from app.studies.requests import model_of
+from app.studies.running import jobs
 from tests.support.requests import by_hand, unit
 
 QUADRATIC = {"kind": "polynomial", "coefficients": [0, 10, 0.05]}

@@ -5,12 +5,13 @@ import pytest
 
 from app.pricing.run import price
 from app.pricing.schema.request import RunRequest
-from app.studies import coverage
-from app.studies.backtest import BacktestWork
-from app.studies.days import local_days
+from app.studies.kinds.backtest import BacktestWork
 from app.studies.paper.data import PaperData, Setting
-from app.studies.play import play
-from app.studies.requests import EPSILON_LADDER, POLICIES, Backtest
+from app.studies.requests.backtest import EPSILON_LADDER, Backtest
+from app.studies.requests.base import POLICIES
+from app.studies.requests.days import local_days
+from app.studies.simulation import coverage
+from app.studies.simulation.play import play
 from tests.pricing.independent import Dispatch, system_curve
 from tests.studies.support import (
     DAY,

@@ -81,7 +81,7 @@ def test_cancelling_takes_the_parts_off_the_scheduler(cluster, sqlite_url, make_
 def test_a_lost_scheduler_holds_a_study_up_and_does_not_fail_it(
     cluster, sqlite_url, make_client, monkeypatch
 ):
-    monkeypatch.setattr("app.studies.cluster._CONNECT_SECONDS", 2)
+    monkeypatch.setattr("app.studies.running.cluster._CONNECT_SECONDS", 2)
     client = make_client(sqlite_url)
     address = client.post("/v1/studies", json=STUDY).headers["location"]
     wait_until(lambda: ok(client.get(address))["message"])

@@ -8,11 +8,11 @@ from click.testing import CliRunner
 from scipy.io import savemat
 
 from app.cli.main import main
-from app.studies import jobs
 from app.studies.paper import experiments, printed
 from app.studies.paper.data import PaperData, Setting
 from app.studies.paper.reproduction import reproduction_request
 from app.studies.report import render
+from app.studies.running import jobs
 from tests.studies.support import rows_of
 from tests.support.server import STOREBID
 

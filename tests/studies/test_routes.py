@@ -12,7 +12,7 @@ from app.store.database import Database
 from app.studies import limits
 from app.studies.example import example_studies
 from app.studies.requests import model_of
-from app.studies.results import StudyResult
+from app.studies.results.tables import StudyResult
 from tests.studies.support import backtest, codes, rows_of
 from tests.support.requests import bearer, by_hand, ok, problem, refused, unit
 from tests.support.server import has_ended, wait_until

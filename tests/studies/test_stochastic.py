@@ -8,7 +8,7 @@ from scipy import stats
 from app.pricing.curves import stochastic
 from app.pricing.run import price
 from app.pricing.schema.request import RunRequest
-from app.studies import price_taker
+from app.studies.simulation import price_taker
 from tests.pricing.independent import system_curve
 from tests.studies.support import case_of, certain_run, codes, random_system
 from tests.support.requests import by_hand, column, unit

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from app.pricing.schema.request import RunRequest
-from app.studies.axes import Renewables, vary
-from app.studies.policies import Outlook
+from app.studies.requests.axes import Renewables
+from app.studies.requests.variation import vary
+from app.studies.simulation.outlook import Outlook
 from tests.pricing.independent import Dispatch
 from tests.studies.support import codes, rows_of, run_here
 from tests.support.requests import by_hand, unit

@@ -9,9 +9,9 @@ from app.pricing.dispatch.schedule import Schedule
 from app.pricing.dispatch.solve import physical
 from app.pricing.run import dispatch
 from app.pricing.schema.request import RunRequest
-from app.studies.policies import Outlook
-from app.studies.price_taker import PLAN_SEGMENTS, self_schedule
-from app.studies.results import Row
+from app.studies.results.tables import Row
+from app.studies.simulation.outlook import Outlook
+from app.studies.simulation.price_taker import PLAN_SEGMENTS, self_schedule
 
 
 def compare(request: RunRequest) -> dict[str, Row]:

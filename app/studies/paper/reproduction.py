@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import orjson
 
-from app.studies.columns import COLUMNS
 from app.studies.paper import printed
 from app.studies.paper.data import PaperData
 from app.studies.paper.experiments import EPSILONS, SHOWN_DAYS, experiments
-from app.studies.results import Row, StudyResult, StudyTable, chart, table
-from app.studies.scores import change
+from app.studies.results.columns import COLUMNS
+from app.studies.results.tables import Row, StudyResult, StudyTable, chart, table
+from app.studies.simulation.scores import change
 
 _PANELS = ("energy_price", "opportunity_price", "reserve_cost", "system_cost")
 _PANEL_LABELS = (

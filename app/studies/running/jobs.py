@@ -11,8 +11,10 @@ import numpy as np
 import orjson
 
 from app.pricing.failures import PricingError
-from app.studies.requests import Backtest, Sweep, model_of
-from app.studies.results import Row, StudyResult
+from app.studies.requests import model_of
+from app.studies.requests.backtest import Backtest
+from app.studies.requests.sweep import Sweep
+from app.studies.results.tables import Row, StudyResult
 
 VERSION = version("storebid")
 
@@ -35,10 +37,10 @@ def combine(request: bytes, parts: list[bytes], release: str = VERSION) -> bytes
 
 @lru_cache(maxsize=2)
 def _work(request: bytes, release: str) -> Work:
-    from app.studies.backtest import BacktestWork
+    from app.studies.kinds.backtest import BacktestWork
+    from app.studies.kinds.clearing import ClearingWork
+    from app.studies.kinds.sweep import SweepWork
     from app.studies.paper.reproduction import Reproduction
-    from app.studies.simulation import ClearingWork
-    from app.studies.sweep import SweepWork
 
     if release != VERSION:
         message = f"A Dask worker has storebid {VERSION}, not {release}. Install the same on all."

@@ -1,59 +1,25 @@
-"""What a user sends to start a study. Nothing here imports a solver."""
+"""A back-test: a system, a history, and the ways of running the unit to compare."""
 
 from functools import cached_property
-from itertools import product
-from math import prod
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Any, Literal, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import ValidationError, model_validator
 
 from app.pricing.failures import InputError
 from app.pricing.schema import sizes
-from app.pricing.schema.fields import (
-    Count,
-    Flag,
-    Id,
-    Input,
-    Number,
-    Power,
-    Series,
-    doc,
-    require_length,
-)
+from app.pricing.schema.fields import Count, Flag, Input, Number, doc
 from app.pricing.schema.history import ErrorHistory
 from app.pricing.schema.issues import describe
 from app.pricing.schema.request import Limits, RunRequest
 from app.pricing.schema.resources import Generator, StorageUnit
 from app.studies import limits
-from app.studies.axes import Axes, Renewables, vary
-from app.studies.days import Day, local_days, start_of
 from app.studies.example import synthetic_history, synthetic_system
 from app.studies.limits import require_at_most
+from app.studies.requests.base import POLICIES, Policy, Seed, Study, work_of
+from app.studies.requests.days import Day, local_days, start_of
 
-Policy = Literal[
-    "default_bids",
-    "default_bids_repriced",
-    "stochastic",
-    "stochastic_repriced",
-    "price_taker",
-    "price_taker_capped",
-    "self_scheduled",
-]
-POLICIES: tuple[Policy, ...] = get_args(Policy)
-Kind = Literal["backtest", "sweep", "clearing"]
-Seed = Annotated[Count, Field(ge=0, le=2**32 - 1)]
-
-SAMPLES_PER_PART = 100
 # The values of ε among which calibration chooses, from the tightest ceilings to the loosest.
 EPSILON_LADDER = (0.2, 0.1, 0.05, 0.025, 0.01, 0.005, 0.001, 0.00001)
-
-
-class _Study(Input):
-    name: Id | None = doc("A title for lists and for the report.", default=None)
-
-
-def _work(generators: list[Generator], units: int) -> int:
-    return sum(len(generator.blocks) for generator in generators) + limits.BLOCKS_PER_UNIT * units
 
 
 class StudySystem(Input):
@@ -87,7 +53,7 @@ class StudySystem(Input):
         return self
 
 
-class Backtest(_Study):
+class Backtest(Study):
     """Replay a history of forecasts and actuals under each way of running the unit."""
 
     kind: Literal["backtest"] = doc("The kind of study.")
@@ -228,97 +194,8 @@ class Backtest(_Study):
             ("Intervals played × segments", played * segments, limits.MAX_PLAYED_SEGMENTS),
             (
                 "Blocks × intervals priced",
-                priced * _work(self.plant.generators, 1),
+                priced * work_of(self.plant.generators, 1),
                 limits.MAX_WORK,
             ),
         ):
             require_at_most(("history",), what, size, limit, fix)
-
-
-class Sweep(_Study):
-    """Price one run at every combination of the values given."""
-
-    kind: Literal["sweep"] = doc("The kind of study.")
-    run: RunRequest = doc("The run to vary. A study publishes nothing.")
-    axes: Axes = doc("What to vary.")
-    renewables: Renewables | None = doc("Required with `axes.renewable_share`.", default=None)
-
-    @cached_property
-    def points(self) -> list[dict[str, Any]]:
-        given = self.axes.given
-        return [dict(zip(given, point, strict=True)) for point in product(*given.values())]
-
-    @property
-    def parts(self) -> int:
-        return prod(map(len, self.axes.given.values()))
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        run, fix = self.run, "Give fewer values."
-        if (self.renewables is None) != (self.axes.renewable_share is None):
-            raise InputError(("renewables",), "Give it and axes.renewable_share, or neither.")
-        require_at_most(("axes",), "The number of points", self.parts, limits.MAX_SWEEP_POINTS, fix)
-        resolves = 0 if run.soc_is_only_link else prod(map(len, run.system_curve_choice))
-        priced = 2 * self.parts * len(run.net_load_mw) * (1 + resolves * (run.segments + 1))
-        work = priced * _work(run.generators, len(run.storage))
-        require_at_most(("axes",), "Blocks × intervals priced", work, limits.MAX_WORK, fix)
-        for axis, values in self.axes.given.items():
-            for index, value in enumerate(values):
-                try:
-                    vary(run, {axis: value}, self.renewables)
-                except ValidationError as error:
-                    field, message = describe(error.errors())[0]
-                    raise InputError(("axes", axis, index), f"{field}: {message}") from None
-        return self
-
-
-class Clearing(_Study):
-    """Clear one horizon interval by interval, against Monte Carlo or recorded net load."""
-
-    kind: Literal["clearing"] = doc("The kind of study.")
-    run: RunRequest = doc("One unit on one bus, with no ramp limits. A study publishes nothing.")
-    samples: Count | None = doc(
-        "Net loads to draw from the run's error model.",
-        "count",
-        default=None,
-        ge=1,
-        le=limits.MAX_SAMPLES,
-    )
-    actual_mw: Series[Power] | None = doc(
-        "In place of `samples`, the net load that came in each interval.", "MW", default=None
-    )
-    seed: Seed = doc("Of the Monte Carlo draws.", "none", default=0)
-
-    @property
-    def parts(self) -> int:
-        return -(-(self.samples or 1) // SAMPLES_PER_PART)
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        run, count = self.run, len(self.run.net_load_mw)
-        if (self.samples is None) == (self.actual_mw is None):
-            raise InputError(("samples",), "Give either samples or actual_mw.")
-        require_length(("actual_mw",), self.actual_mw, count, "interval of run.net_load_mw")
-        if not run.soc_is_only_link:
-            fix = "Clearing takes one storage unit, one bus and no ramp limits. Remove the rest."
-            raise InputError(("run",), fix)
-        for name in ("curve_method", "system_curves"):
-            if getattr(run, name) is not None:
-                raise InputError(("run", name), "Clearing compares the methods. Remove it.")
-        fix = "Send fewer intervals or samples."
-        require_at_most(("run",), "The number of intervals", count, limits.MAX_DAY_INTERVALS, fix)
-        size, most = count * (self.samples or 1), limits.MAX_SAMPLE_INTERVALS
-        require_at_most(("samples",), "Samples × intervals", size, most, fix)
-        return self
-
-
-StudyRequest = Backtest | Sweep | Clearing
-KINDS: dict[str, type[StudyRequest]] = {"backtest": Backtest, "sweep": Sweep, "clearing": Clearing}
-
-
-def model_of(body: object) -> type[StudyRequest]:
-    """The model that validates a body. A union would put its own names in an error's path."""
-    kind = body.get("kind") if isinstance(body, dict) else None
-    if not isinstance(kind, str) or kind not in KINDS:
-        raise InputError(("kind",), f"Send an object whose kind is one of {', '.join(KINDS)}.")
-    return KINDS[kind]

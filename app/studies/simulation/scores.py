@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from app.market.clearing import Accounts
 from app.pricing.case import Floats
 from app.pricing.schema.result import RunWarning
-from app.studies.results import Row, StudyTable, chart, table
+from app.studies.results.tables import Row, StudyTable, chart, table
 
 LABELS = {
     "no_storage": "No storage",

@@ -10,8 +10,8 @@ from distributed import Client, KilledWorker, LocalCluster
 from distributed.client import FutureCancelledError
 
 from app.pricing.failures import InputError, PricingError
-from app.studies import jobs
-from app.studies.settings import StudySettings
+from app.studies.running import jobs
+from app.studies.running.settings import StudySettings
 
 _POLL_SECONDS = 0.05
 _CONNECT_SECONDS = 10

@@ -14,13 +14,13 @@ from app.pricing.prepare import prepare
 from app.pricing.schema.request import RunRequest
 from app.pricing.schema.result import RunWarning
 from app.pricing.schema.uncertainty import ForecastError, LatestError
-from app.studies import coverage
-from app.studies.days import Day, start_of
-from app.studies.play import play
-from app.studies.policies import Outlook
-from app.studies.requests import EPSILON_LADDER, Backtest
-from app.studies.results import Row, StudyResult, StudyTable, chart, distinct, table
-from app.studies.scores import LABELS, policy_rows, policy_tables, policy_warnings
+from app.studies.requests.backtest import EPSILON_LADDER, Backtest
+from app.studies.requests.days import Day, start_of
+from app.studies.results.tables import Row, StudyResult, StudyTable, chart, distinct, table
+from app.studies.simulation import coverage
+from app.studies.simulation.outlook import Outlook
+from app.studies.simulation.play import play
+from app.studies.simulation.scores import LABELS, policy_rows, policy_tables, policy_warnings
 
 _MODES = {
     "in_sample": "Errors are fitted to the whole history, the days played included. Each day "

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from app.pricing.case import Case, Floats
-from app.studies.requests import EPSILON_LADDER
+from app.studies.requests.backtest import EPSILON_LADDER
 
 # $/MWh. Two curves that are equal in truth differ by less than this as computed.
 TIE = 0.01

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from app.market.clearing import Accounts
-from app.studies.play import Plans, play
-from app.studies.policies import Outlook
-from app.studies.requests import POLICIES, SAMPLES_PER_PART, Clearing
-from app.studies.results import Row, StudyResult, table
-from app.studies.scores import policy_rows, policy_tables, policy_warnings
+from app.studies.requests.base import POLICIES
+from app.studies.requests.clearing import SAMPLES_PER_PART, Clearing
+from app.studies.results.tables import Row, StudyResult, table
+from app.studies.simulation.outlook import Outlook
+from app.studies.simulation.play import Plans, play
+from app.studies.simulation.scores import policy_rows, policy_tables, policy_warnings
 
 
 class ClearingWork:

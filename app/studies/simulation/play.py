@@ -7,7 +7,7 @@ from app.pricing.bids import bids
 from app.pricing.case import Case, Floats
 from app.pricing.curves import stochastic
 from app.pricing.merit_order import merit_orders
-from app.studies.price_taker import price_taker_bids, self_schedule
+from app.studies.simulation.price_taker import price_taker_bids, self_schedule
 
 Plans = dict[str, Floats]
 """By policy, opportunity prices by interval and segment.

@@ -15,9 +15,10 @@ from app.pricing.schema.issues import describe
 from app.pricing.schema.request import RunRequest
 from app.pricing.schema.resources import Generator
 from app.pricing.schema.result import PricingResult, RunWarning
-from app.studies.axes import Renewables, vary
-from app.studies.requests import Sweep
-from app.studies.results import Row, StudyResult, chart, distinct, table
+from app.studies.requests.axes import Renewables
+from app.studies.requests.sweep import Sweep
+from app.studies.requests.variation import vary
+from app.studies.results.tables import Row, StudyResult, chart, distinct, table
 
 _DRAWN = ("energy_price", "opportunity_price", "reserve_cost", "system_cost")
 _MOST_LINES = 12

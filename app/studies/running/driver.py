@@ -13,8 +13,8 @@ from app.pricing.failures import InputError, PricingError
 from app.store import studies
 from app.store.database import Database
 from app.store.studies import Lease
-from app.studies.jobs import VERSION
-from app.studies.settings import StudySettings
+from app.studies.running.jobs import VERSION
+from app.studies.running.settings import StudySettings
 
 log = logging.getLogger(__name__)
 
@@ -69,7 +69,7 @@ class Driver:
     def _drive(self, lease: Lease) -> None:
         with self._holding(lease):
             # Dask takes a second to import, which a service with no studies is spared.
-            from app.studies.cluster import ClusterLost, Stopped
+            from app.studies.running.cluster import ClusterLost, Stopped
 
             result, failure = None, None
             try:
@@ -93,7 +93,7 @@ class Driver:
                 studies.finish(connection, lease, result, failure)
 
     def _compute(self, lease: Lease) -> bytes:
-        from app.studies.cluster import compute, connect
+        from app.studies.running.cluster import compute, connect
 
         def keep(index: int, part: bytes) -> None:
             with self._database.write() as connection:

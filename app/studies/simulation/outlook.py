@@ -16,9 +16,9 @@ from app.pricing.prepare import prepare
 from app.pricing.run import dispatch
 from app.pricing.schema.request import RunRequest
 from app.pricing.schema.uncertainty import LatestError
-from app.studies import price_taker
-from app.studies.play import Plans, with_foresight
-from app.studies.requests import Policy
+from app.studies.requests.base import Policy
+from app.studies.simulation import price_taker
+from app.studies.simulation.play import Plans, with_foresight
 
 _PRICE_SAMPLES = 40
 

@@ -1,0 +1,1 @@
+"""Plan from a forecast, play against the net load that came, and score what was played."""
