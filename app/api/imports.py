@@ -12,7 +12,7 @@ from app.api.dependencies import Service, Services
 from app.api.problems import Problem, declare
 from app.api.routing import json_response, make_router, validate
 from app.imports.answers import as_json
-from app.imports.fleet import GeneratorTable, StorageTable, read_generators, read_storage
+from app.imports.fleet.reader import GeneratorTable, StorageTable, read_generators, read_storage
 from app.imports.matpower import MatpowerCase, read_matpower
 from app.imports.options import FleetOptions, PglibOptions, SeriesOptions
 from app.imports.pglib_uc import PglibCase, read_pglib_uc

@@ -16,8 +16,8 @@ _READERS = (
         "SeriesOptions",
         "Read a time series.",
     ),
-    ("generators", "fleet:read_generators", "FleetOptions", "Read a table of generators."),
-    ("storage", "fleet:read_storage", "FleetOptions", "Read a table of storage units."),
+    ("generators", "fleet.reader:read_generators", "FleetOptions", "Read a table of generators."),
+    ("storage", "fleet.reader:read_storage", "FleetOptions", "Read a table of storage units."),
     ("matpower", "matpower:read_matpower", None, "Read a MATPOWER case."),
     ("pglib-uc", "pglib_uc:read_pglib_uc", "PglibOptions", "Read a pglib-uc case."),
 )

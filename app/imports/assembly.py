@@ -7,7 +7,8 @@ from typing import Any, NamedTuple, TypeVar, get_origin
 from pydantic import BaseModel
 
 from app.imports.checks import checked
-from app.imports.fleet import FleetReading, read_generators, read_storage
+from app.imports.fleet.reader import read_generators, read_storage
+from app.imports.fleet.sheet import FleetReading
 from app.imports.matpower import read_matpower
 from app.imports.messages import shown
 from app.imports.options import FleetOptions, PglibOptions, SeriesOptions

@@ -9,6 +9,7 @@ import zipfile
 import zlib
 from typing import NamedTuple
 
+from app.imports.checks import require_count
 from app.imports.messages import listed
 from app.pricing.failures import InputError
 
@@ -29,7 +30,12 @@ _OTHER_FORMATS = {
     b"PAR1": "a Parquet file",
     b"MATLAB ": "a binary MATLAB file",
 }
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+# In this order. Some programs add a second \r to each line.
+_TIDIED = dict.fromkeys("\ufeff\u200b\u200e\u200f\u2060", "") | {
+    "\r\r\n": "\n",
+    "\r\n": "\n",
+    "\r": "\n",
+}
 
 
 class Text(NamedTuple):
@@ -55,7 +61,7 @@ def unpack(content: bytes) -> bytes:
     except (*_DAMAGED, zipfile.BadZipFile):
         fix = "The archive is damaged, cut short or has a password. Save it again."
         raise InputError((), fix) from None
-    if not content.strip():
+    if not content or content.isspace():
         raise InputError((), "The file is empty. Send its content: curl takes --data-binary @FILE.")
     return content
 
@@ -66,10 +72,10 @@ def is_zip(content: bytes) -> bool:
 
 def _only_member(content: bytes) -> bytes | None:
     """None for a workbook."""
+    # Each part has such an entry in the directory, which is quicker to count than to read.
+    require_count(content.count(b"PK\x01\x02"), MAX_ARCHIVE_MEMBERS, "parts")
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = archive.infolist()
-        if len(members) > MAX_ARCHIVE_MEMBERS:
-            raise InputError((), f"The archive has over {MAX_ARCHIVE_MEMBERS:,} parts. Send one.")
         # zipfile returns no more than a member declares, and deflate unpacks in bounded steps.
         _require_size(sum(member.file_size for member in members))
         if {member.compress_type for member in members} - {zipfile.ZIP_STORED, zlib.DEFLATED}:
@@ -119,9 +125,10 @@ def decode(content: bytes, encoding: str | None = None) -> Text:
         # Digits and separators are the same in every code page, so only names can be wrong.
         name, assumed = "cp1252", True
         text = content.decode(name, "replace")
-    text = text.translate(_INVISIBLE) if not text.isascii() else text
-    text = re.sub(r"\r+\n?", "\n", text).rstrip("\x1a\x00")
-    if re.search("[\x00\ud800-\udfff]", text):
+    for old, new in _TIDIED.items():
+        text = text.replace(old, new)
+    text = text.rstrip("\x1a\x00")
+    if "\x00" in text or (not text.isascii() and re.search("[\ud800-\udfff]", text)):
         raise InputError((), "The file is not text. Send a format that this reader names.")
     return Text(text, name or "utf-8", assumed)
 

@@ -10,6 +10,7 @@ from typing_extensions import TypedDict
 
 from app.imports.checks import Ignored, Notes, checked, require_count
 from app.imports.content import decode, unpack
+from app.imports.grids import require_size
 from app.imports.messages import counted, shown
 from app.pricing.failures import InputError
 from app.pricing.schema import sizes
@@ -29,6 +30,7 @@ ISOLATED, PIECEWISE, POLYNOMIAL = 4, 1, 2
 
 _USED = {"version", "baseMVA", "bus", "gen", "branch", "gencost", "gen_name"}
 _QUOTED_OR_COMMENT = re.compile(r"('[^'\n]*'|\"[^\"\n]*\")|[%#].*|\.\.\..*\n")
+_NAME = re.compile(r"""[{;\n][ \t]*(['"])((?:(?!\1).|\1\1)+)\1""")
 _STATEMENT = re.compile(
     r"mpc\.([\w.]+)\s*=\s*(\[[^\]=]*\]|\{[^}]*\}|'[^'\n]*'|\"[^\"\n]*\"|[\d.eE+-]+)[ \t]*(?:;|$)"
     r"|function\b.*|(?:end|endfunction|return)\b;?|[\s;]+",
@@ -89,6 +91,7 @@ def read_matpower(content: bytes) -> MatpowerCase:
 
 def _assignments(text: str) -> dict[str, str]:
     """Each field's literal. Some cases go on to rescale their data, so code is refused."""
+    require_size(rows=text.count("\n"))
     lines, depth = text.split("\n"), 0
     for index, line in enumerate(lines):
         depth += line.strip() == "%{"
@@ -124,6 +127,7 @@ def _matrix(fields: dict[str, str], name: str, width: int, most: int) -> Matrix:
     # The parser takes one row to a line, and only spaces between numbers.
     literal = fields[name].replace(";", "\n").replace(",", " ")
     require_count(literal.count("\n"), 10 * most, f"lines in mpc.{name}")
+    require_count(len(literal.split(maxsplit=50 * most)), 50 * most, f"numbers in mpc.{name}")
     try:
         rows = parse_file(name, f"mpc.{name} = {literal};")
     except OverflowError:
@@ -179,7 +183,9 @@ def _generators(
         fix = f"mpc.gencost has {len(costs)} rows for {len(rows)} generators. Give one for each."
         raise InputError((), fix)
     ignored["Costs of reactive power"] = len(costs) - len(rows)
-    names = re.findall(r"[{;\n][ \t]*'([^'\n]+)'", fields.get("gen_name", ""))
+    names = [
+        text.replace(2 * quote, quote) for quote, text in _NAME.findall(fields.get("gen_name", ""))
+    ]
     if not len(names) == len(set(names)) == len(rows):
         ignored["Names in mpc.gen_name, which are not one for each generator"] = len(names)
         names = [f"gen-{number}" for number in range(1, len(rows) + 1)]

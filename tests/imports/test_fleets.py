@@ -3,7 +3,7 @@ import json
 import pytest
 
 from app.api import import_examples
-from app.imports.fleet import read_generators, read_storage
+from app.imports.fleet.reader import read_generators, read_storage
 from app.imports.matpower import read_matpower
 from app.imports.options import FleetOptions, PglibOptions
 from app.imports.pglib_uc import read_pglib_uc

@@ -17,7 +17,9 @@ from app.api import import_examples
 from app.imports import grids
 from app.imports.answers import as_json
 from app.imports.content import MAX_BYTES
-from app.imports.fleet import read_generators, read_storage
+from app.imports.fleet.reader import read_generators, read_storage
+from app.imports.grids import delimited
+from app.imports.grids import workbook as workbooks
 from app.imports.matpower import read_matpower
 from app.imports.options import FleetOptions, PglibOptions, SeriesOptions
 from app.imports.pglib_uc import read_pglib_uc
@@ -68,6 +70,34 @@ def test_limits_on_rows_columns_and_span(monkeypatch):
     monkeypatch.setattr(grids, "MAX_ROWS", 500)
     distant = with_sheet(lambda xml: xml.replace(b'<row r="5"', b'<row r="999999999"'))
     assert "over 500 rows" in refusal(distant)
+
+
+@pytest.mark.parametrize(
+    ("limit", "most", "row", "message"),
+    [
+        ("MAX_ROWS", 5, 1, "5 rows"),
+        ("MAX_CELLS", 13, 4, "13 cells"),
+        ("MAX_COLUMNS", 3, 4, "3 col"),
+    ],
+)
+def test_a_file_past_a_limit_is_refused_before_it_is_parsed(monkeypatch, limit, most, row, message):
+    """Each has five rows of two cells and then a sixth. Parsing would stop at a fault before it."""
+    monkeypatch.setattr(grids, limit, most)
+    for reader in (delimited, workbooks):
+        monkeypatch.setattr(reader, "MAX_COLUMNS", grids.MAX_COLUMNS)
+    text = "Time,MW\n1,1\n1,1\n1,1\n" + '"a"b,1\n' + ",".join("1" * row) + "\n"
+    cells = b'<c r="A6"/>' * row
+    book = with_sheet(
+        lambda xml: xml.replace(b"</sheetData>", b'<<row r="6">' + cells + b"</row></sheetData>")
+    )
+    assert f"over {message}" in refusal(text)
+    assert f"over {message}" in refusal(book)
+
+
+def test_quoted_separators_do_not_count_as_cells(monkeypatch):
+    monkeypatch.setattr(grids, "MAX_CELLS", 6)
+    file = 'Time,MW\n2024-01-15T10:00Z,"1,000.5"\n2024-01-15T11:00Z,"2,000.5"\n'
+    assert read_series(file.encode(), SeriesOptions())["values"] == [1000.5, 2000.5]
 
 
 def test_a_workbook_may_not_define_entities_or_hide_rows():

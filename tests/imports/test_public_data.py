@@ -6,7 +6,7 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from app.imports.fleet import read_generators
+from app.imports.fleet.reader import read_generators
 from app.imports.matpower import read_matpower
 from app.imports.options import FleetOptions, PglibOptions
 from app.imports.pglib_uc import read_pglib_uc

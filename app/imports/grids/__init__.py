@@ -24,11 +24,17 @@ class Row(NamedTuple):
         return self.cells[index] if index < len(self.cells) else ""
 
 
+def require_size(rows: int = 0, columns: int = 0, cells: int = 0) -> None:
+    require_count(rows, MAX_ROWS, "rows")
+    require_count(columns, MAX_COLUMNS, "columns")
+    require_count(cells, MAX_CELLS, "cells")
+
+
 def filled(rows: Iterable[Row]) -> Iterator[Row]:
+    """The rows that hold something. This is the exact check of size; readers make quicker ones."""
     cells = 0
     for row in rows:
         cells += len(row.cells)
-        require_count(row.number, MAX_ROWS, "rows")
-        require_count(cells, MAX_CELLS, "cells")
+        require_size(row.number, len(row.cells), cells)
         if any(row.cells):
             yield row

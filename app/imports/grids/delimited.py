@@ -4,17 +4,36 @@ import csv
 import re
 from collections.abc import Iterator
 
-from app.imports.checks import require_count
-from app.imports.grids import MAX_COLUMNS, Row, filled
+from app.imports.grids import MAX_COLUMNS, Row, filled, require_size
 from app.pricing.failures import InputError
 
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|"}
+_CHUNK = 2**20
 
 
 def declared_separator(text: str) -> str | None:
     """Excel's first line, `sep=;`."""
     found = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
     return next((name for name, mark in SEPARATORS.items() if found and mark == found[1]), None)
+
+
+def require_text_size(text: str, separator: str) -> None:
+    """By counting characters, which refuses a large file long before parsing would."""
+    mark = SEPARATORS[separator]
+    lines = text.count("\n")
+    require_size(rows=lines, cells=_separators(text, mark) + lines)
+    for line in re.finditer(rf"\n.{{{MAX_COLUMNS},}}", text):
+        require_size(columns=_separators(line[0], mark) + 1)
+
+
+def _separators(text: str, mark: str) -> int:
+    """How many lie outside quotes."""
+    count = quoted = 0
+    for at in range(0, len(text), _CHUNK):
+        parts = text[at : at + _CHUNK].split('"')
+        count += "".join(parts[quoted::2]).count(mark)
+        quoted = (quoted + len(parts) - 1) % 2
+    return count
 
 
 def text_rows(text: str, separator: str) -> Iterator[Row]:
@@ -26,7 +45,8 @@ def _split(text: str, mark: str) -> Iterator[Row]:
         # Spaces after a closing quote are harmless, but the strict parser would refuse them.
         padding = re.compile(f'" +(?={re.escape(mark)}|$)')
         for line in re.finditer(r".*\n|.+", text):
-            require_count(line[0].count(mark), MAX_COLUMNS, "columns")
+            if len(line[0]) >= MAX_COLUMNS:
+                require_size(columns=_separators(line[0], mark) + 1)
             yield padding.sub('"', line[0]) if '" ' in line[0] else line[0]
 
     reader = csv.reader(lines(), delimiter=mark, skipinitialspace=True, strict=True)

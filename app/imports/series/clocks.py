@@ -8,7 +8,8 @@ from zoneinfo import ZoneInfo
 
 from app.imports.messages import shown
 from app.imports.options import SeriesOptions
-from app.imports.series.labels import DAY, HOUR, Label, Labels
+from app.imports.series.labels import Labels
+from app.imports.series.stamps import DAY, HOUR, Label
 from app.pricing.failures import InputError
 
 _EPOCH = datetime(1970, 1, 1)
@@ -161,7 +162,7 @@ class Clocks:
                 raise InputError(("timezone",), f"Row {row} is past the end of {day}. Check both.")
             starts = [
                 self._instants(wall - DAY + twice[0])[-1] if is_extra else self._instants(wall)[0]
-                for wall, row, is_extra in zip(walls, rows, extra, strict=True)
+                for wall, is_extra in zip(walls, extra, strict=True)
             ]
             return starts, "hour 25 is the repeated hour"
         # Ends are written as the start plus a length (01:00, 02:00, 02:00), or as the clock
@@ -179,7 +180,7 @@ class Clocks:
         self._require_existing(rows, walls)
         starts = [
             (self._instants(wall)[-1] if index in later else self._instants(wall)[0]) - shift
-            for index, (wall, row) in enumerate(zip(walls, rows, strict=True))
+            for index, wall in enumerate(walls)
         ]
         return starts, how
 

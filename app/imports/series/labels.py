@@ -4,27 +4,18 @@ import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
 
 from app.imports.grids import Row
 from app.imports.messages import shown
 from app.imports.options import SeriesOptions, Stamps
-from app.imports.series.layout import Layout, edge, offset_named, parse_number, words
-from app.imports.series.stamps import Clock, Stamp, parse_stamp
+from app.imports.series.layout import Layout, edge, parse_number, words
+from app.imports.series.midnight import settle_midnight
+from app.imports.series.stamps import DAY, HOUR, Clock, Label, Stamp, parse_stamp
+from app.imports.series.zones import offset_named
 from app.imports.tables.table import Table
 from app.pricing.failures import InputError
 
-HOUR, DAY = 3600, 86400
 _ENDING = re.compile(r"(hour|interval|period)[- ]end(ing|ed)?\b", re.IGNORECASE)
-
-
-class Label(NamedTuple):
-    row: int
-    day: str
-    seconds: int
-    """On the clock from midnight; or, for a counted period, time passed since then."""
-    offset: int | None
-    mark: str
 
 
 @dataclass
@@ -75,7 +66,8 @@ def _flagged(label: Label, flag: str, named: int | None) -> Label:
         return label
     if named is not None:
         return label._replace(offset=named)
-    if re.fullmatch(r"(UTC|GMT)?[-+]\d\d?(:?\d\d)?|UTC|GMT|Z", flag):
+    # Three digits, as in -300, may be minutes.
+    if re.fullmatch(r"(UTC|GMT)?[-+](\d\d?(:\d\d)?|\d{4})|UTC|GMT|Z", flag):
         offset = offset_named(f"UTC{flag.lstrip('UTCGMZ')}")
         return label._replace(offset=offset)
     return label._replace(mark=label.mark or flag.upper())
@@ -139,7 +131,9 @@ def _stamped(table: Table, layout: Layout, options: SeriesOptions) -> Labels:
     is_range = bool(lengths) and layout.end is None
     if is_range and options.stamps == "end":
         raise InputError(("stamps",), "The times are ranges, which show both ends. Remove this.")
-    stamps = options.stamps or ("start" if is_range else _edge(table, layout, labels))
+    said = options.stamps or ("start" if is_range else _said_edge(table, layout.main))
+    labels = settle_midnight(labels, said)
+    stamps = said or _edge(table, labels)
     hours = layout.clock is not None and any(label.seconds > DAY for label in labels)
     return Labels(labels, stamps, step, numbered=hours)
 
@@ -165,15 +159,11 @@ def _require_equal_lengths(labels: list[Label], lengths: list[int], step: int) -
 
 def _said_edge(table: Table, index: int) -> Stamps | None:
     """From the column's name, a row of units under it, or a prefix such as HE in its cells."""
-    first = table.rows[0]
-    under = [row.at(index) for row in table.skipped if row.number < first.number]
-    texts = [table.name(index), *under, first.at(index)]
+    texts = [table.name(index), *table.under_header(index), table.rows[0].at(index)]
     return next(filter(None, map(edge, texts)), None)
 
 
-def _edge(table: Table, layout: Layout, labels: list[Label]) -> Stamps:
-    if said := _said_edge(table, layout.main):
-        return said
+def _edge(table: Table, labels: list[Label]) -> Stamps:
     times = sorted({label.seconds for label in labels})
     if times[-1] >= DAY and times[0] > 0:
         return "end"
@@ -207,46 +197,54 @@ def _numbered(table: Table, layout: Layout, options: SeriesOptions) -> Labels:
     days = [_stamp(table, row, layout).day for row in table.rows]
     if layout.hour is None:
         return _periods(table, layout, days, options)
-    hours = [_number(table, row, layout.hour, 25, "an hour from 0 to 25") for row in table.rows]
-    stamps = options.stamps or _said_edge(table, layout.hour) or _hour_edge(table, hours)
-    if (
-        stamps == "end"
-        and (zero := next((i for i, h in enumerate(hours) if not h[0]), None)) is not None
-    ):
-        fix = f"Row {table.rows[zero].number} has hour 0, which ends no hour of its day. "
-        raise InputError(("stamps",), fix + "Give stamps=start, or write it as 24.")
-    within, step = [0] * len(days), HOUR
-    if layout.minute is not None:
-        within = [60 * _number(table, row, layout.minute, 60, "a minute")[0] for row in table.rows]
-        step = min((b - a for a, b in pairwise(sorted(set(within)))), default=HOUR)
-        if max(within) == HOUR:
-            within = [seconds - step for seconds in within]
-    elif layout.period is not None:
-        parts = [_number(table, row, layout.period, 60, "an interval")[0] for row in table.rows]
-        first = min(1, *parts)
-        count = max(parts) + 1 - first
-        step = 60 * options.interval_minutes if options.interval_minutes else HOUR // count
-        if count * step > HOUR or not (options.interval_minutes or count in (1, 2, 4, 6, 12)):
-            fix = f"An hour has {count} intervals. Give their length, or correct them."
-            raise InputError(("interval_minutes",), fix)
-        within = [(part - first) * step for part in parts]
-    shift = HOUR if stamps == "end" else 0
+    hours = [
+        Label(row.number, day, HOUR * hour, None, mark)
+        for row, day in zip(table.rows, days, strict=True)
+        for hour, mark in [_number(table, row, layout.hour, 25, "an hour from 0 to 25")]
+    ]
+    said = options.stamps or _said_edge(table, layout.hour)
+    hours = settle_midnight(hours, said)
+    stamps = said or _hour_edge(hours)
+    if stamps == "end" and (zero := next((h.row for h in hours if not h.seconds), None)):
+        fix = "Give stamps=start, or write it as 24."
+        raise InputError(
+            ("stamps",), f"Row {zero} has hour 0, which ends no hour of its day. {fix}"
+        )
+    within, step = _within_hours(table, layout, options)
     # Hour-ending 2, interval 1 is written as the end of 01:00 to 01:15.
-    shift -= step if stamps == "end" else 0
+    shift = HOUR - step if stamps == "end" else 0
     labels = [
-        Label(row.number, day, HOUR * hour + seconds - shift, None, mark)
-        for row, day, (hour, mark), seconds in zip(table.rows, days, hours, within, strict=True)
+        hour._replace(seconds=hour.seconds + seconds - shift)
+        for hour, seconds in zip(hours, within, strict=True)
     ]
     return Labels(labels, stamps, step, numbered=True)
 
 
-def _hour_edge(table: Table, hours: list[tuple[int, str]]) -> Stamps:
-    least, most = min(hours)[0], max(hours)[0]
+def _within_hours(table: Table, layout: Layout, options: SeriesOptions) -> tuple[list[int], int]:
+    """Seconds from the start of each row's hour to that of its interval, and the interval's."""
+    if layout.minute is not None:
+        within = [60 * _number(table, row, layout.minute, 60, "a minute")[0] for row in table.rows]
+        step = min((b - a for a, b in pairwise(sorted(set(within)))), default=HOUR)
+        return [seconds - step for seconds in within] if max(within) == HOUR else within, step
+    if layout.period is None:
+        return [0] * len(table.rows), HOUR
+    parts = [_number(table, row, layout.period, 60, "an interval")[0] for row in table.rows]
+    first = min(1, *parts)
+    count = max(parts) + 1 - first
+    step = 60 * options.interval_minutes if options.interval_minutes else HOUR // count
+    if count * step > HOUR or not (options.interval_minutes or count in (1, 2, 4, 6, 12)):
+        fix = f"An hour has {count} intervals. Give their length, or correct them."
+        raise InputError(("interval_minutes",), fix)
+    return [(part - first) * step for part in parts], step
+
+
+def _hour_edge(hours: list[Label]) -> Stamps:
+    least, most = (pick(hour.seconds for hour in hours) // HOUR for pick in (min, max))
     if least == 0 or most >= 24:
         return "start" if least == 0 else "end"
     raise InputError(
         ("stamps",),
-        f"The hours from row {table.rows[0].number} on run from {least} to {most}, so hour 1 could "
+        f"The hours from row {hours[0].row} on run from {least} to {most}, so hour 1 could "
         "start at 01:00 or end then. Give stamps=start or stamps=end.",
     )
 

@@ -8,7 +8,8 @@ from typing import Literal
 from app.imports.grids import Row
 from app.imports.messages import listed
 from app.imports.options import Stamps
-from app.imports.series.stamps import Stamp, parse_stamp, starts_with_day
+from app.imports.series.stamps import DAY, Stamp, parse_stamp, starts_with_day
+from app.imports.series.zones import offset_named
 from app.imports.tables.table import Table
 from app.pricing.failures import InputError
 
@@ -26,7 +27,11 @@ _PERIODS = _any_of("period periodo période interval sp isp ptu mtu quarter bloc
 _TIMES = _any_of("time times timestamp date datetime day datum zeit uhrzeit epoch unix utc gmt")
 # Such a column says when the row was made, not which interval it describes.
 _ASIDE = re.compile(r"publi|creat|updat|issue|modif|evaluat|retriev|revis|post|\brun\b|\bas of\b")
-_FLAG = re.compile(r"\b(dst|repeat(ed)?|duplicate|daylight|time ?zone|tz|offset|summer|fold)\b")
+_FLAG = re.compile(
+    r"\b(dst|repeat(ed)?|duplicate|daylight|time ?zone|tz|summer|fold)\b"
+    r"|^((utc|gmt|local|time|zone) )*offset( (from|to|utc|gmt|h|hours))*$"
+)
+_QUALIFIERS = _any_of("of at stamp local delivery trading settlement market operating")
 _NUMBER = re.compile(r"(?:HE|HB|H|SP)? ?(\d{1,4})(?:[.,]0+)? ?(\*|[A-Z]|DST)?", re.I | re.ASCII)
 _PARTS = (
     _any_of("year yr yyyy jahr année año"),
@@ -53,12 +58,10 @@ def edge(name: str) -> Stamps | None:
     return "start" if said & _STARTS else "end" if said & _ENDS else None
 
 
-def offset_named(name: str) -> int | None:
-    """Minutes ahead of UTC, from a name such as `time_utc` or `Start (GMT+01:00)`."""
-    if found := re.search(r"(?:UTC|GMT) ?([-+])(1[0-4]|0?[0-9])(?::?([0-5][0-9]))?\b", name, re.I):
-        return int(f"{found[1]}1") * (60 * int(found[2]) + int(found[3] or 0))
-    said = set(words(name))
-    return 0 if said & {"utc", "gmt"} and "bst" not in said else None
+def names_only_time(name: str) -> bool:
+    """True of `Delivery date`, and not of `Day-ahead` or `Real-time`."""
+    said, times = set(words(name)), _TIMES | _HOURS | _PERIODS | _STARTS | _ENDS
+    return bool(said & times) and said <= times | _QUALIFIERS
 
 
 @lru_cache(maxsize=4096)
@@ -156,7 +159,7 @@ class _Columns:
         offsets = [offset_named(self.table.name(index)) for index in tied]
         utc = {
             tuple(
-                (s.clock.seconds - 60 * (s.clock.offset or offset or 0)) % 86400
+                (s.clock.seconds - 60 * (s.clock.offset or offset or 0)) % DAY
                 for s in self.stamps[index]
                 if s.clock
             )
@@ -177,9 +180,16 @@ def find_layout(table: Table, named: list[str], values: list[int]) -> Layout:
         raise InputError(
             ("time_column",),
             f"No dates were found in the columns {among}. Write times like 2026-01-15 13:00, or "
-            "give a date with an hour or period, or year, month and day. In a workbook, format "
-            "them as dates.",
+            "give a date with an hour or period, or year, month and day. "
+            + (
+                "If they are Excel's numbers, such as 45306.5, name their column with time_column."
+                if table.epoch
+                else "If they are Excel's numbers, format them as dates before you save the file."
+            ),
         )
+    if starts_with_day(table.names[layout.day[0]]):
+        fix = f"Row {table.header.number} holds data, and not names. Put the names above the data."
+        raise InputError(("header_row",), fix)
     if unused := [table.name(index) for index in chosen if index not in layout.columns]:
         raise InputError(("time_column",), f"{listed(unused)} adds nothing to the time. Remove it.")
     flags = [

@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 from pydantic import Field
 from typing_extensions import TypedDict
 
+from app.imports.messages import shown
 from app.imports.series.regular import Regular
 from app.pricing.failures import FieldPath, InputError, field_name
 from app.pricing.schema.fields import Count, Input, Time, TimeZone, doc
@@ -149,9 +150,12 @@ class _Aligned:
 
 def _require_mw(path: FieldPath, series: PowerSeries) -> None:
     unit = (series.unit or "MW").lower().replace(" ", "")
-    if unit not in ("mw", "mwh/h") and (unit, series.interval_minutes) != ("mwh", 60):
+    if unit not in ("mw", "mwh/h", "mwh/hr", "mwh/hour") and (unit, series.interval_minutes) != (
+        "mwh",
+        60,
+    ):
         raise InputError(
             (*path, "unit"),
-            f"The values are in {unit[:20]!r} for {series.interval_minutes} minutes, and not in "
-            "MW. Import the file again with the scale that gives MW.",
+            f"The values are in {shown(series.unit or '', 20)} for {series.interval_minutes} "
+            "minutes, and not in MW. Import the file again with the scale that gives MW.",
         )

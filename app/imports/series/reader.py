@@ -15,10 +15,12 @@ from app.imports.series import wide
 from app.imports.series.clocks import SkippedTime
 from app.imports.series.layout import Layout, find_layout
 from app.imports.series.regular import Regular, require_span
+from app.imports.series.serials import restore_times
 from app.imports.series.timeline import Timeline, read_timeline
 from app.imports.tables import numbers
 from app.imports.tables.finding import read_table
 from app.imports.tables.table import Table, TableReading, is_summary
+from app.imports.tables.units import unit_of, units_of_table
 from app.pricing.failures import InputError
 from app.pricing.schema.fields import doc
 from app.pricing.schema.result import RunWarning, Start
@@ -58,6 +60,7 @@ def read_series(content: bytes, options: SeriesOptions) -> Series:
     taken = [index for name in options.subtract for index in table.columns(name, "subtract")]
     named = [name for name in options.column if "*" not in name]
     fixed = [table.column(name, "column") for name in named]
+    restore_times(table, options.time_column, fixed + taken)
     layout = find_layout(table, options.time_column, fixed + taken)
     hours = [] if named or taken else wide.hour_columns(table, layout)
     added = hours or _value_columns(table, layout, options, taken)
@@ -117,8 +120,8 @@ def _value_columns(
 def _is_data(row: Row, layout: Layout, values: list[int]) -> bool:
     """A row with a value and no readable time counts, so that it is refused and not lost."""
     if layout.has_time(row):
-        return layout.main == layout.day[0] or not is_summary(Row(0, [row.at(layout.main)]))
-    remark = row.cells[0].startswith("#") or is_summary(row)
+        return layout.main == layout.day[0] or not is_summary(row.at(layout.main))
+    remark = row.cells[0].startswith("#") or is_summary(*row.cells)
     return not remark and any(numbers.is_number(row.at(index)) for index in values)
 
 
@@ -138,10 +141,11 @@ def _timeline(table: Table, layout: Layout, values: list[int], options: SeriesOp
 
 
 def _unit(table: Table, columns: list[int]) -> str | None:
-    units = {unit.lower(): unit for i in columns if (unit := numbers.unit_of(table, i))}
+    own = [unit for index in columns if (unit := unit_of(table, index))]
+    units = {unit.lower(): unit for unit in own or units_of_table(table)}
     if len(units) > 1:
-        fix = f"The columns are in {listed(list(units.values()))}. Read each by itself, with scale."
-        raise InputError(("column",), fix)
+        fix = f"The values are in {listed(list(units.values()))}. Read each by itself, with scale."
+        raise InputError(("column" if own else "where",), fix)
     return next(iter(units.values()), None)
 
 
@@ -154,7 +158,11 @@ def parse_bound(text: str, option: str, zone: str | None) -> datetime:
         raise InputError((option,), fix) from None
     if time.tzinfo is None and zone is None:
         raise InputError((option,), "Has no offset. Add one, or give timezone.")
-    return time if time.tzinfo else time.replace(tzinfo=ZoneInfo(zone or "UTC"))
+    if time.tzinfo is None:
+        time = time.replace(tzinfo=ZoneInfo(zone or "UTC"))
+    if time.utcoffset() != time.replace(fold=1).utcoffset():
+        raise InputError((option,), f"The clocks skip or repeat it in {zone}. Add its offset.")
+    return time
 
 
 def _select(

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from app.imports.options import DateOrder
 
+HOUR, DAY = 3600, 86400
+
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
 _FLAGS = re.IGNORECASE | re.ASCII
@@ -20,7 +22,7 @@ _DATE = re.compile(
     _FLAGS,
 )
 _CLOCK = re.compile(
-    r"(?P<bare>HE ?|HB ?|H)?(?P<hour>\d\d?)(?P<early>[AB](?=:))?"
+    r"(?:HE ?|HB ?|H)?(?P<hour>\d\d?)(?P<early>[AB](?=:))?"
     r"(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,](?P<part>\d+))?)?)?"
     r" ?(?:(?P<half>[AP])\.?M\.?)?"
     r" ?(?:(?P<utc>Z|UTC|GMT)? ?(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?)"
@@ -46,7 +48,17 @@ class Stamp(NamedTuple):
     clock: Clock | None = None
     until: Clock | None = None
     """The end of a range."""
-    until_day: str = ""
+
+
+class Label(NamedTuple):
+    """One row's time, from however many cells."""
+
+    row: int
+    day: str
+    seconds: int
+    """On the clock from midnight; or, for a counted period, time passed since then."""
+    offset: int | None
+    mark: str
 
 
 @lru_cache(maxsize=8192)
@@ -65,7 +77,7 @@ def parse_clock(text: str) -> Clock | None:
         offset = int(f"{found['sign']}1") * (60 * int(found["hours"]) + int(found["minutes"] or 0))
     second += (found["part"] or "0") >= "5"
     mark = (found["early"] or found["mark"] or "").upper()
-    return Clock(3600 * hour + 60 * minute + second, offset, mark)
+    return Clock(HOUR * hour + 60 * minute + second, offset, mark)
 
 
 def _split_day(text: str) -> tuple[str, str]:
@@ -87,7 +99,7 @@ def parse_stamp(cell: str, ranges: bool = False) -> Stamp | None:
     text = " ".join(cell.replace("−", "-").split())
     if epoch := _EPOCH.fullmatch(text):
         time = datetime.fromtimestamp(int(epoch[1]), UTC)
-        return Stamp(time.date().isoformat(), Clock(int(epoch[1]) % 86400, 0))
+        return Stamp(time.date().isoformat(), Clock(int(epoch[1]) % DAY, 0))
     day, rest = _split_day(text)
     if not rest:
         return Stamp(day) if day else None
@@ -95,12 +107,12 @@ def parse_stamp(cell: str, ranges: bool = False) -> Stamp | None:
     if whole and day and not ranges and " - " not in rest:
         return Stamp(day, whole)
     for dash in _RANGE.finditer(rest):
-        until_day, until_text = _split_day(rest[dash.end() :])
+        _, until_text = _split_day(rest[dash.end() :])
         clock, until = parse_clock(rest[: dash.start()]), parse_clock(until_text)
         if clock and until:
             if clock.offset is None and not clock.mark:
                 clock = clock._replace(offset=until.offset)
-            return Stamp(day, clock, until, until_day)
+            return Stamp(day, clock, until)
     return Stamp(day, whole) if whole else None
 
 

@@ -11,13 +11,12 @@ from zoneinfo import ZoneInfo
 from app.imports.messages import shown
 from app.imports.options import DateOrder, SeriesOptions, Stamps
 from app.imports.series.clocks import Clocks, wall_seconds
-from app.imports.series.labels import DAY, Labels, read_labels
-from app.imports.series.layout import Layout, offset_named
-from app.imports.series.stamps import parse_day
+from app.imports.series.labels import Labels, read_labels
+from app.imports.series.layout import Layout
+from app.imports.series.stamps import DAY, parse_day
+from app.imports.series.zones import offset_named, other_zone
 from app.imports.tables.table import Table
 from app.pricing.failures import InputError
-
-_ZONE_NAMED = re.compile(r"\b(UTC|GMT|[ECMP]ST|AEST)\b(?!/)")
 
 
 @dataclass
@@ -172,15 +171,20 @@ def _warn_of_other_zones(
         )
     if all(label.offset is not None for label in labels.rows):
         return
-    used = {str(timeline.time(start).tzname()).replace("GMT", "UTC") for start in days}
-    texts = [(table.header.number, table.name(index)) for index in layout.columns]
+    times = [timeline.time(start) for start in days]
     # A title with a clock time in it says when the report was made.
     notes = [(row.number, " ".join(row.cells)) for row in table.titles + table.skipped[:20]]
-    for row, text in texts + [note for note in notes if not re.search(r"\d:\d\d", note[1])]:
-        named = _ZONE_NAMED.search(text)
-        if named and used != {named[1].replace("GMT", "UTC")}:
+    texts = [
+        *((table.header.number, table.name(i).replace("_", " ").upper()) for i in layout.columns),
+        *(note for note in notes if not re.search(r"\d:\d\d", note[1])),
+    ]
+    # An abbreviation such as EST in a row is not a hint: it sets the row's offset.
+    if re.fullmatch("[ECMP]P?T", (first := labels.rows[0]).mark):
+        texts.append((first.row, first.mark))
+    for row, text in texts:
+        if named := other_zone(text, times):
             table.warn(
                 "other_zone_named",
-                f"Row {row} names {named[1]}, but times were read in {options.timezone}. If "
-                f"the file keeps {named[1]} all year, give that fixed zone as timezone.",
+                f"Row {row} names {named}, but times were read in {options.timezone}. Check "
+                "timezone. For standard time all year, give a fixed zone: Etc/GMT+5 is UTC-5.",
             )

@@ -3,16 +3,16 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
-from itertools import islice
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 from app.imports.content import decode, is_zip, unpack
 from app.imports.grids import Row
-from app.imports.grids.delimited import SEPARATORS, declared_separator, text_rows
+from app.imports.grids.delimited import SEPARATORS, declared_separator, require_text_size, text_rows
 from app.imports.grids.workbook import Workbook
 from app.imports.messages import listed
 from app.imports.options import TableOptions
-from app.imports.tables.table import Table, matches
+from app.imports.tables.table import Table, key, matches
 from app.pricing.failures import InputError
 
 HEADER_WITHIN = 100
@@ -62,7 +62,7 @@ def read_table(content: bytes, options: TableOptions, wanted: list[str]) -> Tabl
         book = Workbook(content)
         sheet, header = _choose(book.names(options.sheet), book.rows, wanted, options, "sheet")
         table = _table(book.rows(sheet), header, options)
-        table.sheet = sheet
+        table.sheet, table.epoch = sheet, book.epoch
         return table
     if options.sheet is not None:
         raise InputError(("sheet",), "The file is not an xlsx workbook. Remove this option.")
@@ -77,6 +77,7 @@ def read_table(content: bytes, options: TableOptions, wanted: list[str]) -> Tabl
         options,
         "separator",
     )
+    require_text_size(text, separator)
     table = _table(text_rows(text, separator), header, options)
     table.encoding, table.encoding_assumed, table.separator = encoding, assumed, separator
     if assumed:
@@ -118,9 +119,26 @@ def _table(every_row: Iterator[Row], header: int, options: TableOptions) -> Tabl
     rows, unwanted = list(every_row), set(options.skip_row)
     at = next(index for index, row in enumerate(rows) if row.number == header)
     if at == len(rows) - 1:
-        raise InputError((), f"No row of data follows the names in row {header}. Check the file.")
+        # curl's -d joins the lines of a file.
+        fix = "Check the file." if at else "If it has lost its line ends, give curl --data-binary."
+        raise InputError((), f"No row of data follows the names in row {header}. {fix}")
     table = Table(
         rows[at], [row for row in rows[at + 1 :] if row.number not in unwanted], rows[:at]
     )
     table.skipped = [row for row in rows[at + 1 :] if row.number in unwanted]
+    if options.header_row is None:
+        _require_first_table(table)
     return table
+
+
+def _require_first_table(table: Table) -> None:
+    """Above the likeliest header, another table would pass for titles and be lost."""
+    names = set(map(key, table.names)) - {""}
+    for row, below in pairwise(table.titles):
+        has_data = any(map(_STARTS_AS_DATA.match, below.cells))
+        if has_data and len(names.intersection(map(key, row.cells))) > 1:
+            raise InputError(
+                ("header_row",),
+                f"Rows {row.number} and {table.header.number} both start a table. Join them under "
+                f"one header, or give header_row={table.header.number} to read only the second.",
+            )

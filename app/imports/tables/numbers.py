@@ -27,8 +27,6 @@ _FORMS: dict[Mark, re.Pattern[str]] = {
     )
     for (mark, decimal), group in zip(_MARKS.items(), ",.", strict=True)
 }
-_UNIT = re.compile(r"(?<![a-z])[kmg]wh?(?:\s*/\s*[a-z]+)?(?![a-z])", re.IGNORECASE)
-_PRICE_UNIT = re.compile(r"(?:[$€£]|usd|eur|gbp)\s*/\s*[kmg]wh?r?", re.IGNORECASE)
 
 
 def is_missing(cell: str) -> bool:
@@ -55,19 +53,6 @@ def parse(cell: str, mark: Mark) -> float | None:
 
 def is_number(cell: str) -> bool:
     return any(parse(cell, mark) is not None for mark in _MARKS)
-
-
-def unit_in(text: str) -> str | None:
-    """A unit of power, energy or their price, named in a header."""
-    found = _PRICE_UNIT.search(text) or _UNIT.search(text)
-    return found[0] if found else None
-
-
-def unit_of(table: Table, index: int) -> str | None:
-    """From the column's name, or from a row of units just under it."""
-    under = (row for row in table.skipped if row.number < table.rows[0].number)
-    texts = [table.name(index), *(row.at(index) for row in under)]
-    return next(filter(None, map(unit_in, texts)), None)
 
 
 def read_numbers(
@@ -126,9 +111,12 @@ def _decimal_mark(table: Table, cells: Iterable[tuple[int, str]]) -> Mark | None
     row, cell = doubt
     others, _ = _evidence((r.number, cell) for r in islice(table.rows, 1000) for cell in r.cells)
     # A lone 1.5 or 12.30 elsewhere may be a version or a time, so a point needs commas between.
-    if list(others) == ["comma"] or (list(others) == ["point"] and table.separator != "semicolon"):
-        return next(iter(others))
-    if table.separator == "comma" and "." in cell:
+    # Between commas, a quoted 1,2 elsewhere may be a list.
+    if list(others) == ["point"] and table.separator != "semicolon":
+        return "point"
+    if list(others) == ["comma"] and not (table.separator == "comma" and "." in cell):
+        return "comma"
+    if list(others) != ["comma"] and table.separator == "comma" and "." in cell:
         return "point"
     raise InputError(
         ("decimal",),

@@ -6,6 +6,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from datetime import datetime
 from fnmatch import fnmatchcase
 from typing import Annotated
 
@@ -64,8 +65,9 @@ def matches(names: list[str], wanted: str) -> list[int]:
     return []
 
 
-def is_summary(row: Row) -> bool:
-    return any(_SUMMARY.match(cell) for cell in row.cells[:3])
+def is_summary(*cells: str) -> bool:
+    """Whether a row that starts with these cells is labelled as a total or the like."""
+    return any(_SUMMARY.match(cell) for cell in cells[:3])
 
 
 @dataclass
@@ -79,6 +81,8 @@ class Table:
     encoding_assumed: bool = False
     separator: str | None = None
     sheet: str | None = None
+    epoch: datetime | None = None
+    """Of a workbook: the day from which it counts its dates."""
     decimal: Mark | None = None
     filtered_out: int = 0
     skipped: list[Row] = field(default_factory=list)
@@ -90,6 +94,10 @@ class Table:
 
     def name(self, index: int) -> str:
         return " ".join(self.names[index].split())
+
+    def under_header(self, index: int) -> list[str]:
+        """A column's cells between its name and its data, such as its unit."""
+        return [row.at(index) for row in self.skipped if row.number < self.rows[0].number]
 
     def warn(self, code: str, message: str) -> None:
         if all(warning["code"] != code for warning in self.warnings):
@@ -146,7 +154,7 @@ class Table:
     def _refuse_other_header(self, row: Row, names: set[str]) -> None:
         """The rows under it could hold other things in the same places."""
         filled = [key(cell) for cell in row.cells if cell]
-        if len(filled) > 1 and names.intersection(filled) and not is_summary(row):
+        if len(filled) > 1 and names.intersection(filled) and not is_summary(*row.cells):
             if any(row.cells == earlier.cells for earlier in self.skipped[:_MOST_SKIPPED]):
                 return
             raise InputError(

@@ -1,40 +1,38 @@
-"""Tables of generators and of storage units."""
+"""A table with a row for each resource, whose columns are matched to fields."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 from typing_extensions import TypedDict
 
-from app.imports.checks import Ignored, checked, require_count
+from app.imports.checks import Ignored, require_count
 from app.imports.grids import Row
 from app.imports.messages import listed, shown
-from app.imports.options import FleetOptions
+from app.imports.options import FleetOptions, Mark
 from app.imports.tables import numbers
 from app.imports.tables.finding import read_table
 from app.imports.tables.table import TableReading, is_summary, key, matches
+from app.imports.tables.units import unit_in, unit_of
 from app.pricing.failures import InputError
-from app.pricing.schema import sizes
 from app.pricing.schema.fields import doc
-from app.pricing.schema.resources import Generator, StorageUnit
+from app.pricing.schema.resources import TELEMETRY_MARGIN
 from app.pricing.schema.result import RunWarning
-
-POLYNOMIAL = ("no_load_cost", "marginal_cost", "quadratic_cost", "cubic_cost", "quartic_cost")
-_STEPS = [(f"mw_{number}", f"price_{number}") for number in range(1, 21)]
-_TERMINAL = {"terminal_target_soc": "target_soc", "terminal_value": "value"}
-GENERATOR_FIELDS = [name for name in Generator.model_fields if name != "cost"]
-GENERATOR_FIELDS += [*POLYNOMIAL, *(name for step in _STEPS for name in step)]
-STORAGE_FIELDS = [name for name in StorageUnit.model_fields if name != "terminal"] + [*_TERMINAL]
 
 _TEXT = {"id", "bus", "provides_reserve"}
 _YES_NO = dict.fromkeys(("true", "yes", "y", "1"), True)
 _YES_NO |= dict.fromkeys(("false", "no", "n", "0"), False)
+_FRACTION = re.compile(".*(soc|efficiency)")
+# The units that a field's column may name. Any other field must not be per kW or GW.
 _UNITS = (
-    (r"ramp_mw_per_hour", r"mw/h(r|our)?|mw"),
-    (r".*_mwh", r"mwh"),
+    (_FRACTION, r"%|p\.?u\.?"),
+    (r"ramp_mw_per_hour", r"mw/(1?h(r|our)?|60min)|mw"),
+    (r".*_mwh", r"mwhr?"),
     (r".*_mw|mw_\d+", r"mw"),
-    (r"marginal_cost|terminal_value|price_\d+", r"(.+/)?mwh?r?"),
+    (r"marginal_cost|terminal_value|price_\d+", r"(([$€£]|usd|eur|gbp)/)?mwh?r?"),
+    (r".*", r"(?!.*[kg]w|k).*"),
 )
 
 
@@ -45,53 +43,6 @@ class FleetReading(TypedDict):
     ignored: Ignored
     warnings: Annotated[list[RunWarning], doc("What was inferred, and the option to settle it.")]
     reading: Annotated[TableReading, doc("How the file was read.")]
-
-
-class GeneratorTable(FleetReading):
-    """Generators, ready for a run."""
-
-    generators: Annotated[list[Generator], doc("In the file's order.")]
-
-
-class StorageTable(FleetReading):
-    """Storage units, ready for a run."""
-
-    storage: Annotated[list[StorageUnit], doc("In the file's order.")]
-
-
-def read_generators(content: bytes, options: FleetOptions) -> GeneratorTable:
-    sheet = _Sheet(content, options, GENERATOR_FIELDS, sizes.MAX_GENERATORS)
-    sheet.require("id", "max_mw", "price_1" if "mw_1" in sheet.given else "marginal_cost")
-    generators = [
-        checked(Generator, _with_cost(fields, place), place) for place, fields in sheet.records()
-    ]
-    return {"generators": generators, **sheet.reading()}
-
-
-def read_storage(content: bytes, options: FleetOptions) -> StorageTable:
-    sheet = _Sheet(content, options, STORAGE_FIELDS, sizes.MAX_UNITS)
-    sheet.require("id", "power_mw", "energy_mwh", "marginal_cost", "initial_soc")
-    units = []
-    for place, fields in sheet.records():
-        if terminal := {new: fields.pop(old) for old, new in _TERMINAL.items() if old in fields}:
-            fields["terminal"] = terminal
-        units.append(checked(StorageUnit, fields, place))
-    return {"storage": units, **sheet.reading()}
-
-
-def _with_cost(fields: dict[str, Any], place: str) -> dict[str, Any]:
-    terms = [fields.pop(name, None) for name in POLYNOMIAL]
-    steps = [(fields.pop(mw, None), fields.pop(price, None)) for mw, price in _STEPS]
-    steps = [step for step in steps if step != (None, None)]
-    if (terms[1] is None) == (not steps) or (steps and any(terms[2:])):
-        fix = "Give either marginal_cost with any higher terms, or steps from mw_1 and price_1."
-        raise InputError((), f"{place}: {fix}")
-    if steps:
-        cost = {"kind": "step_offer", "steps": steps, "no_load_cost": terms[0] or 0.0}
-        return fields | {"cost": cost}
-    while terms[-1] is None:
-        terms.pop()
-    return fields | {"cost": {"kind": "polynomial", "coefficients": [t or 0.0 for t in terms]}}
 
 
 def _pairs(pairs: list[str], option: str, known: list[str]) -> dict[str, str]:
@@ -108,7 +59,7 @@ def _pairs(pairs: list[str], option: str, known: list[str]) -> dict[str, str]:
     return found
 
 
-class _Sheet:
+class Sheet:
     """A table whose columns have been matched to the fields of a resource."""
 
     def __init__(self, content: bytes, options: FleetOptions, known: list[str], most: int) -> None:
@@ -142,13 +93,57 @@ class _Sheet:
         if row.cells[0].startswith("#") and not any(map(numbers.is_number, cells)):
             return False
         if any(map(numbers.is_number, cells)):
-            # A unit may well be called Total Energies, but a row of totals has no more to its name.
+            # A unit may well be called Total Energies, so a longer label is not proof enough.
             label = name or next(filter(None, row.cells))
-            return not (is_summary(Row(0, [label])) and re.fullmatch(r"(?i)(grand )?\w+:?", label))
+            is_bare = re.fullmatch(r"(?i)(grand )?\w+:?", label)
+            return not (is_summary(label) and (is_bare or self._sums_those_above(row)))
         # A resource with no numbers is refused, unless it is a lone remark or the row of units.
-        is_units = row is self.table.rows[0] and any(map(numbers.unit_in, cells))
+        is_units = row is self.table.rows[0] and any(map(unit_in, cells))
         is_remark = sum(map(bool, row.cells)) == 1 and not re.fullmatch(r"\w\S*", name)
         return bool(name) and not is_units and not is_remark and key(name) not in ("-", "end")
+
+    def _sums_those_above(self, row: Row) -> bool:
+        """Whether it is near the foot, and has the capacity of the two or more rows above it."""
+        index = self.columns.get("max_mw", self.columns.get("power_mw"))
+        if index is None or row not in self.table.rows[-10:]:
+            return False
+        cells = [each.at(index) for each in self.table.rows if each.number <= row.number]
+        for mark in get_args(Mark):
+            values = [mw for cell in cells if (mw := numbers.parse(cell, mark)) is not None]
+            is_own = len(values) > 2 and values[-1] == numbers.parse(row.at(index), mark)
+            if is_own and math.isclose(values[-1], math.fsum(values[:-1]), rel_tol=1e-3):
+                return True
+        return False
+
+    def _warn_of_doubtful_rows(self) -> None:
+        table, fix = self.table, "It was read as a resource; skip_row leaves it out."
+        name = self.columns.get("id", 0)
+        if totals := [r for r in table.rows if is_summary(r.at(name)) or self._sums_those_above(r)]:
+            table.warn("possible_total", f"Row {totals[0].number} may be a total of others. {fix}")
+        if marked := [row.number for row in table.rows if re.match(r"#\D", row.cells[0])]:
+            table.warn("possible_comment", f"Row {marked[0]} starts with #. {fix}")
+
+    def _numbers(self) -> dict[str, list[float | None]]:
+        table = self.table
+        fractions = {f: i for f, i in self.numeric.items() if _FRACTION.fullmatch(f)}
+        read = numbers.read_numbers(
+            table, [*self.numeric.values()], self.options.decimal, [*fractions.values()]
+        )
+        columns = dict(zip(self.numeric, read, strict=True))
+        for field, index in fractions.items():
+            given = [value for value in columns[field] if value]
+            if unit_of(table, index) != "%" or not given:
+                continue
+            if min(given) > 1 + TELEMETRY_MARGIN:
+                columns[field] = [value and value / 100 for value in columns[field]]
+            elif not any(row.at(index).endswith("%") for row in table.rows):
+                # A workbook stores the 50% that it shows as 0.5.
+                table.warn(
+                    "fractions_assumed",
+                    f"{shown(table.name(index))} is in %, but its {given[0]:g} was read as "
+                    f"{100 * given[0]:g}%. To settle it, write the % sign as text in each cell.",
+                )
+        return columns
 
     def records(self) -> Iterator[tuple[str, dict[str, Any]]]:
         """Each row's place in the file, and its fields. An empty cell gives none."""
@@ -156,19 +151,15 @@ class _Sheet:
         table.keep_data(self._is_data, self.options.where)
         require_count(len(table.rows), self.most, "resources")
         self._require_units()
-        fractions = [i for field, i in self.numeric.items() if re.search("soc|efficiency", field)]
-        values = numbers.read_numbers(
-            table, [*self.numeric.values()], self.options.decimal, fractions
-        )
+        self._warn_of_doubtful_rows()
+        columns = self._numbers()
         constants = {field: _constant(field, text) for field, text in self.constants.items()}
         first_rows: dict[object, int] = {}
         for at, row in enumerate(table.rows):
             fields: dict[str, Any] = {
                 field: self._text(row, field) for field in self.columns if field in _TEXT
             }
-            fields |= {
-                field: column[at] for field, column in zip(self.numeric, values, strict=True)
-            }
+            fields |= {field: column[at] for field, column in columns.items()}
             if text := fields.get("provides_reserve"):
                 fields["provides_reserve"] = _YES_NO.get(text.lower(), text)
             for field in [field for field, value in fields.items() if value is None]:
@@ -198,13 +189,13 @@ class _Sheet:
 
     def _require_units(self) -> None:
         for field, index in self.numeric.items():
-            unit = (numbers.unit_of(self.table, index) or "").replace(" ", "")
+            unit = (unit_of(self.table, index) or "").replace(" ", "")
             name = shown(self.table.name(index))
-            fits = next((own for fields, own in _UNITS if re.fullmatch(fields, field)), ".*")
+            fits = next(own for fields, own in _UNITS if re.fullmatch(fields, field))
             if unit and not re.fullmatch(fits, unit.lower()):
                 fix = f"{name} is in {unit}, which is not the unit of {field}. Convert the column."
                 raise InputError(("map",), fix)
-            if field == "efficiency" and re.search(r"round|\brte\b", name.lower()):
+            if field.endswith("efficiency") and re.search(r"round|\brte\b", name.lower()):
                 fix = f"{name} is for the round trip, and efficiency one way. Use its square root."
                 raise InputError(("map",), fix)
 
@@ -216,7 +207,11 @@ class _Sheet:
             if not re.search(r"_\d+$", field)
         ]:
             table.warn("empty_cells", f"These are empty, and so left unset: {'; '.join(blanks)}.")
-        if among := [row.number for row in table.skipped if row.number > table.rows[0].number]:
+        if among := [
+            row.number
+            for row in table.skipped
+            if row.number > table.rows[0].number or any(map(numbers.is_number, row.cells))
+        ]:
             table.warn("rows_skipped", f"Rows {str(among[:20])[1:-1]} were not read as resources.")
         unused = [i for i in range(len(table.names)) if i not in used]
         return {
@@ -236,6 +231,7 @@ def _constant(field: str, text: str) -> object:
         return _YES_NO.get(text.lower(), text)
     if field in _TEXT:
         return text
-    if "," in text or (value := numbers.parse(text, "point")) is None:
+    digits = text.removesuffix("%") if _FRACTION.fullmatch(field) else text
+    if "," in text or (value := numbers.parse(digits, "point")) is None:
         raise InputError(("set",), f"{shown(text)} is no number. Write {field} like 1234.5.")
-    return value
+    return value if digits == text else value / 100

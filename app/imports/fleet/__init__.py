@@ -1,0 +1,1 @@
+"""From a table to generators or storage units."""
