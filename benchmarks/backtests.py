@@ -19,7 +19,7 @@ from app.imports.matpower import read_matpower
 from app.pricing.merit_order import MeritOrder
 from app.pricing.prepare import prepare
 from app.studies.paper.data import PaperData, Setting
-from app.studies.requests.backtest import Backtest
+from app.studies.requests.backtest import NO_ERROR, Backtest
 from app.studies.results.tables import StudyResult
 from app.studies.results.text import shown
 from app.studies.running import jobs
@@ -96,7 +96,7 @@ def study_of(mode: str, year: dict[str, Any]) -> dict[str, Any]:
     if mode == "strict_terminal":
         # From the training days alone: half way between what a MWh costs and what it earns.
         study = Backtest.model_validate(body)
-        case = prepare(study.run_of(study.days[0], {"model": "gaussian", "std_mw": 0})).case
+        case = prepare(study.run_of(study.days[0], NO_ERROR)).case
         trained = np.array(study.past.actual_mw[: study.days[0].first])
         price = float(MeritOrder.of(case, 0).price_at(trained).mean())
         unit["terminal"] = {"target_soc": 0.5, "value": price - unit["marginal_cost"] / 2}

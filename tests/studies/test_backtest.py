@@ -199,3 +199,42 @@ def test_on_the_papers_year_default_bids_capture_about_90_percent(shared):
     ceilings = rows_of(result, "ceilings", "rule")["ceilings"]
     assert ceilings["coverage"] == pytest.approx(0.951, abs=0.002)
     assert ceilings["headroom"] == pytest.approx(2.8, abs=0.1)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_day_of_one_interval_does_not_end_calibration():
+    # The clocks change on 8 March, which leaves that day one 12-hour interval and nothing to cover.
+    history = {
+        "start": "2026-03-03T11:30:00-05:00",
+        "interval_minutes": 720,
+        "timezone": "America/New_York",
+        "forecast_mw": [200] * 25,
+        "actual_mw": [200] * 25,
+    }
+    body = backtest(history=history, policies=[], **STRICT, target_coverage=0.9)
+    days = rows_of(run_here(body), "calibration", "date")
+    assert days["2026-03-08"]["coverage"] is None
+    # With no error every ceiling covers, so the largest ε will do.
+    assert (days["2026-03-14"]["epsilon"], days["2026-03-14"]["coverage"]) == (0.2, 1)
+
+
+@pytest.mark.parametrize(
+    ("start", "lengths"),
+    [
+        ("2026-03-05T00:00:00-05:00", [48, 48, 48, 46]),
+        ("2026-10-29T00:00:00-04:00", [48] * 3 + [50]),
+    ],
+)
+def test_half_hours_on_a_day_when_the_clocks_change(start, lengths):
+    random = np.random.default_rng(0)
+    forecast = 250 + 150 * np.sin(np.arange(sum(lengths)) * np.pi / 24)
+    actual = forecast + random.normal(0, 10, len(forecast))
+    history = {"start": start, "interval_minutes": 30, "timezone": "America/New_York"}
+    history |= {"forecast_mw": forecast.tolist(), "actual_mw": actual.tolist()}
+    body = backtest(history=history, policies=["default_bids"], mode="strict", training_days=3)
+    rows, last = rows_of(run_here(body), "policies", "policy"), actual[-lengths[-1] :]
+    without = np.sum(10 * last + 0.05 * last**2) / 2
+    best = Dispatch(certain_run(body["system"], last, 30)).solve().cost
+    assert rows["no_storage"]["system_cost"] == pytest.approx(without)
+    assert rows["no_storage"]["electricity_payment"] == pytest.approx(last @ (10 + 0.1 * last) / 2)
+    assert rows["perfect_foresight"]["saving"] == pytest.approx(without - best, rel=1e-3)

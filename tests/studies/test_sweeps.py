@@ -6,7 +6,7 @@ from app.studies.requests.axes import Renewables
 from app.studies.requests.variation import vary
 from app.studies.simulation.outlook import Outlook
 from tests.pricing.independent import Dispatch
-from tests.studies.support import codes, rows_of, run_here
+from tests.studies.support import QUADRATIC, codes, rows_of, run_here
 from tests.support.requests import by_hand, unit
 
 ERROR = {"model": "gaussian", "std_mw": 20}
@@ -119,3 +119,58 @@ def test_draws_have_the_models_moments_and_autocorrelation():
     assert draws.mean(axis=0) == pytest.approx([107, 307], abs=0.3)
     assert draws.std(axis=0) == pytest.approx([20, 20], abs=0.3)
     assert np.corrcoef(draws.T)[0, 1] == pytest.approx(0.64, abs=0.01)
+
+
+def test_with_no_storage_there_is_no_terminal_cost():
+    run = by_hand(storage=[unit(terminal={"target_soc": 0.5, "value": 5})])
+    # At 1% the unit moves 2 MWh, and ends 1 MWh under its target.
+    assert costs(sweep(run, storage_size=[0, 0.01])) == [cost(100, 300), cost(102, 298) + 5]
+
+
+def test_a_unit_that_is_out_of_service_is_left_out_of_the_mean_prices():
+    run = by_hand(storage=[unit(), unit("out", available_mw=0)])
+    [row] = rows_of(sweep(run, initial_soc=[0]), "points")
+    assert row["initial_opportunity_price"] >= 30 - 0.01
+    # As a price taker it values energy at the second hour's 30 $/MWh, and then at nothing.
+    assert row["discharge_bid"] == pytest.approx(30 / 2, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("generator", "least"),
+    [
+        ({"max_mw": 1000, "cost": {"kind": "polynomial", "coefficients": [0]}}, 0),
+        ({"min_mw": 200, "max_mw": 200, "cost": QUADRATIC}, cost(200, 200)),
+    ],
+    ids=["free", "fixed"],
+)
+def test_a_quadratic_is_fitted_to_a_fleet_with_no_slope_or_no_range(generator, least):
+    run = by_hand(generators=[{"id": "g", **generator}])
+    assert costs(sweep(run, cost_curve=["fitted_quadratic"])) == [least]
+
+
+@pytest.mark.parametrize("count", [0, 1])
+def test_a_sweep_prices_the_system_curves_that_its_run_would(count):
+    run = by_hand(storage=[unit(), unit("b")], curve_method="system", curve_intervals=count)
+    base = RunRequest.model_validate(run)
+    assert vary(base, {"initial_soc": 0.5}, None).system_curve_choice[1] == list(range(count))
+
+
+def test_draws_forget_the_latest_error_as_an_autoregression_does():
+    lasting = {"autocorrelation": {"coefficient": 0.9, "lag_minutes": 60}}
+    run = by_hand(forecast_error=ERROR | lasting, latest_error={"error_mw": 10})
+    draws = Outlook(RunRequest.model_validate(run), [0]).draw(np.random.default_rng(0), 40_000)
+    # d1 = 0.9 × 10 + w1 and d2 = 0.9 d1 + w2, each w having a variance of 400 (1 - 0.81).
+    assert draws.mean(axis=0) == pytest.approx([109, 308.1], abs=0.2)
+    assert np.cov(draws.T) == pytest.approx(76 * np.array([[1, 0.9], [0.9, 1.81]]), rel=0.03)
+
+
+def test_surplus_is_counted_and_named():
+    # Generators cannot go below 0 MW, and the unit takes 200 MW of the 260 for half an hour.
+    run = by_hand(interval_minutes=30, net_load_mw=[-260, 300])
+    result = run_here({"kind": "clearing", "run": run, "actual_mw": [-260, 300]})
+    rows = rows_of(result, "policies", "policy")
+    assert rows["no_storage"]["surplus_mwh"] == pytest.approx(130)
+    assert rows["default_bids"]["surplus_mwh"] == pytest.approx(30)
+    assert "surplus" in codes(result)
+    [row] = rows_of(sweep(run, initial_soc=[0]), "points")
+    assert row["surplus_mwh"] == pytest.approx(30, abs=0.01)

@@ -6,18 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from app.pricing.bids import bids
 from app.pricing.case import Case, Floats
 from app.pricing.error_fit import PastErrors
 from app.pricing.failures import InputError
 from app.pricing.prepare import prepare
-from app.pricing.schema.request import RunRequest
 from app.pricing.schema.result import RunWarning
 from app.pricing.schema.uncertainty import ForecastError, LatestError
-from app.studies.requests.backtest import EPSILON_LADDER, Backtest
+from app.studies.kinds.ceilings import ceiling_tables, day_tallies
+from app.studies.kinds.failures import located
+from app.studies.requests.backtest import NO_ERROR, Backtest
 from app.studies.requests.days import Day, start_of
-from app.studies.results.tables import Row, StudyResult, StudyTable, chart, distinct, table
-from app.studies.simulation import coverage
+from app.studies.results.tables import (
+    Row,
+    StudyResult,
+    StudyTable,
+    chart,
+    distinct,
+    table,
+    warnings_of,
+)
 from app.studies.simulation.outlook import Outlook
 from app.studies.simulation.play import play
 from app.studies.simulation.scores import LABELS, policy_rows, policy_tables, policy_warnings
@@ -39,9 +46,12 @@ class BacktestWork:
         study = self.study
         day = study.days[index]
         model = self._fit(self.errors.before(day.first)) if self.strict else self._whole_fit
-        outlook = Outlook(study.run_of(day, model), [study.seed, day.date.toordinal()])
-        plans = outlook.plans(study.policies, [self._latest(t) for t in range(day.first, day.end)])
-        found = {"warnings": outlook.prepared.warnings, **self._ceilings(outlook, day)}
+        latest = [self._latest(t) for t in range(day.first, day.end)]
+        with located("system", f"On {day.date}: "):
+            outlook = Outlook(study.run_of(day, model), [study.seed, day.date.toordinal()])
+            plans = outlook.plans(study.policies, latest)
+            found = day_tallies(study, outlook, self._actual(day))
+        found["warnings"] = outlook.prepared.warnings
         # Bids do not depend on the SoC, so only the quick clearing has to wait for earlier days.
         if self.strict:
             return found | {"plans": plans}
@@ -68,29 +78,13 @@ class BacktestWork:
     def _actual(self, day: Day) -> Floats:
         return np.array(self.study.past.actual_mw[day.first : day.end], float)
 
-    def _ceilings(self, outlook: Outlook, day: Day) -> Row:
-        case, request = outlook.case, outlook.request
-        realised = outlook.system_values(case.without_uncertainty(self._actual(day)))
-        hindsight = bids(case, 0, realised)[0]
-
-        def tally(priced: Outlook) -> Floats:
-            return coverage.tally(bids(case, 0, priced.ceiling_values)[0], hindsight)
-
-        ladder = EPSILON_LADDER if self.study.target_coverage else ()
-        rule = coverage.caiso_style(case, outlook.energy_price)
-        return {
-            "ceilings": tally(outlook),
-            "caiso_style": coverage.tally(rule, hindsight),
-            "ladder": [tally(Outlook(_at_risk(request, each), outlook.seed)) for each in ladder],
-        }
-
     def combine(self, parts: list[Any]) -> StudyResult:
         study = self.study
         daily = self._carried(parts) if self.strict else [part["totals"] for part in parts]
         rows = policy_rows({name: np.sum([d[name] for d in daily], axis=0) for name in daily[0]})
         note = "Totals over the days played. The share is of the saving of perfect foresight."
-        warnings = [*self._warnings(), *policy_warnings(rows)]
-        tables = [*policy_tables(rows, note), *self._ceiling_tables(parts, warnings)]
+        of_ceilings, missed = ceiling_tables(study, parts)
+        warnings = [*self._warnings(), *policy_warnings(rows), *missed]
         first, last = study.days[0].date, study.days[-1].date
         return StudyResult(
             title=study.name or "Back-test",
@@ -98,7 +92,7 @@ class BacktestWork:
             f"one interval at a time, with the '{study.past.model}' error model. "
             + _MODES[study.mode],
             warnings=warnings + distinct(each for part in parts for each in part["warnings"]),
-            tables=[*tables, self._day_table(daily)],
+            tables=[*policy_tables(rows, note), *of_ceilings, self._day_table(daily)],
         )
 
     def play_in_turn(self, parts: list[Any]) -> dict[str, Floats]:
@@ -106,73 +100,21 @@ class BacktestWork:
         days = self.study.days
         actual = np.concatenate([self._actual(day) for day in days])
         plans = {name: np.vstack([p["plans"][name] for p in parts]) for name in parts[0]["plans"]}
-        one_day = prepare(self.study.run_of(days[0], {"model": "gaussian", "std_mw": 0})).case
+        one_day = prepare(self.study.run_of(days[0], NO_ERROR)).case
         return play(_stretched(one_day, actual), actual[None], plans)
 
     def _carried(self, parts: list[Any]) -> list[dict[str, Floats]]:
         played = self.play_in_turn(parts)
-        ends = np.cumsum([day.end - day.first for day in self.study.days])
+        ends = np.cumsum([len(day) for day in self.study.days])
         return [
             {name: each[:, 0, first:end].sum(axis=1) for name, each in played.items()}
             for first, end in zip([0, *ends], ends, strict=False)
         ]
 
-    def _ceiling_tables(self, parts: list[Any], warnings: list[RunWarning]) -> list[StudyTable]:
-        ceilings, caiso = (
-            coverage.rates([p[k] for p in parts]) for k in ("ceilings", "caiso_style")
-        )
-        rules: list[Row] = [
-            {"rule": "ceilings", "epsilon": self.study.past.risk.epsilon, **ceilings},
-            {"rule": "caiso_style", **caiso},
-        ]
-        more: list[StudyTable] = []
-        if target := self.study.target_coverage:
-            calibrated, more = self._calibration(np.array([p["ladder"] for p in parts]), target)
-            rules.append(calibrated)
-            if calibrated["coverage"] < target:
-                message = (
-                    f"Calibrated ceilings covered {calibrated['coverage']:.2%}, short of "
-                    f"{target:.2%}. Send more days, or use a robust error model such as 'unimodal'."
-                )
-                warnings.append(RunWarning(code="coverage_not_reached", message=message))
-        note = (
-            "A ceiling covers when the discharge bid computed from the net load that came is at or "
-            "under it, counting every segment and all of a day's intervals but the last. The "
-            "CAISO-style rule has not been checked against the tariff."
-        )
-        if target:
-            note += " The calibrated row's ε is the one to use on the next day."
-        return [table("ceilings", "Ceilings", note, rules), *more]
-
-    def _calibration(self, tallies: Floats, target: float) -> tuple[Row, list[StudyTable]]:
-        *rungs, following = coverage.calibrate(tallies, target)
-        chosen = tallies[np.arange(len(rungs)), rungs]
-        ladder = [
-            {"epsilon": epsilon, **coverage.rates(tallies[:, rung]), "days": rungs.count(rung)}
-            for rung, epsilon in enumerate(EPSILON_LADDER)
-        ]
-        so_far = chosen.cumsum(axis=0)
-        days = [
-            {"date": str(day.date), "epsilon": EPSILON_LADDER[rung], **coverage.rates([own])}
-            | {"coverage_so_far": coverage.rates([total])["coverage"], "target_coverage": target}
-            for day, rung, own, total in zip(self.study.days, rungs, chosen, so_far, strict=True)
-        ]
-        rule = {
-            "rule": "calibrated",
-            "epsilon": EPSILON_LADDER[following],
-            **coverage.rates(chosen),
-        }
-        fixed = "What each ε would have given on all days, and on how many it was chosen."
-        progress = chart("date", "coverage_so_far", "target_coverage")
-        return rule, [
-            table("epsilons", "Coverage by ε", fixed, ladder),
-            table("calibration", "Calibration", "Each ε comes from earlier days.", days, progress),
-        ]
-
     def _day_table(self, daily: list[dict[str, Floats]]) -> StudyTable:
         rows, so_far = [], dict.fromkeys(LABELS, 0.0)
         for day, totals in zip(self.study.days, daily, strict=True):
-            for row in policy_rows({name: np.array(each) for name, each in totals.items()}):
+            for row in policy_rows(totals):
                 so_far[row["policy"]] += row["saving"]
                 del row["saving_captured"]
                 rows.append({"date": str(day.date), **row, "saving_so_far": so_far[row["policy"]]})
@@ -181,7 +123,7 @@ class BacktestWork:
         return table("days", "Day by day", note, rows, drawn)
 
     def _warnings(self) -> list[RunWarning]:
-        study, found = self.study, {}
+        study, found = self.study, dict[str, str]()
         if study.history is None:
             found["synthetic"] = "The history is made up. It says nothing about a real system."
         if left_out := [str(day.date) for day in study.candidate_days if not day.complete]:
@@ -194,11 +136,7 @@ class BacktestWork:
                 "The unit has no terminal value, so its bids empty it at the end of each day. "
                 "Set system.storage[0].terminal to value what is carried over."
             )
-        return [RunWarning(code=code, message=message) for code, message in found.items()]
-
-
-def _at_risk(request: RunRequest, epsilon: float) -> RunRequest:
-    return request.model_copy(update={"risk": request.risk.model_copy(update={"epsilon": epsilon})})
+        return warnings_of(found)
 
 
 def _stretched(case: Case, net_load: Floats) -> Case:

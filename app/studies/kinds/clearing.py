@@ -5,19 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from app.market.clearing import Accounts
+from app.studies.kinds.failures import located
 from app.studies.requests.base import POLICIES
 from app.studies.requests.clearing import SAMPLES_PER_PART, Clearing
 from app.studies.results.tables import Row, StudyResult, table
 from app.studies.simulation.outlook import Outlook
-from app.studies.simulation.play import Plans, play
+from app.studies.simulation.play import FIGURES, Plans, play
 from app.studies.simulation.scores import policy_rows, policy_tables, policy_warnings
+
+_PERCENTILES = {"system_cost_low": 5, "system_cost_median": 50, "system_cost_high": 95}
 
 
 class ClearingWork:
     def __init__(self, study: Clearing) -> None:
         self.study = study
-        self.outlook = Outlook(study.run, [study.seed, 0])
+        with located("run"):
+            self.outlook = Outlook(study.run, [study.seed, 0])
 
     @cached_property
     def _plans(self) -> Plans:
@@ -37,17 +40,18 @@ class ClearingWork:
         study = self.study
         totals = {name: np.hstack([part[name] for part in parts]) for name in parts[0]}
         rows = policy_rows({name: each.mean(axis=1) for name, each in totals.items()})
-        cost = {name: Accounts(*each).system_cost for name, each in totals.items()}
+        cost = {name: each[FIGURES.index("system_cost")] for name, each in totals.items()}
+        more = []
         if (count := study.samples or 1) > 1:
+            spread = []
             for row in rows:
-                saving = cost["no_storage"] - cost[row["policy"]]
-                row["saving_error"] = saving.std(ddof=1) / np.sqrt(count)
-        spread = [
-            {"policy": row["policy"], "description": row["description"]}
-            | dict(zip(_PERCENTILES, np.percentile(cost[row["policy"]], [5, 50, 95]), strict=True))
-            for row in rows
-        ]
-        more = [table("spread", "Spread of system cost", "Over the samples.", spread)] * (count > 1)
+                own = cost[row["policy"]]
+                row["saving_error"] = (cost["no_storage"] - own).std(ddof=1) / np.sqrt(count)
+                spread.append(
+                    {"policy": row["policy"], "description": row["description"]}
+                    | {key: np.percentile(own, level) for key, level in _PERCENTILES.items()}
+                )
+            more = [table("spread", "Spread of system cost", "Over the samples.", spread)]
         against = f"{count:,} Monte Carlo net loads" if study.samples else "the recorded net load"
         return StudyResult(
             title=study.name or "Market clearing",
@@ -56,6 +60,3 @@ class ClearingWork:
             warnings=[*self.outlook.prepared.warnings, *policy_warnings(rows)],
             tables=[*policy_tables(rows, "Means over the net loads."), *more],
         )
-
-
-_PERCENTILES = ("system_cost_low", "system_cost_median", "system_cost_high")

@@ -12,7 +12,8 @@ from app.pricing.merit_order import MeritOrder
 from app.pricing.prepare import prepare
 from app.pricing.run import price
 from app.pricing.schema.request import RunRequest
-from app.studies.kinds.sweep import measure, run_at
+from app.studies.kinds.measures import measure
+from app.studies.kinds.sweep import run_at
 from app.studies.paper import printed
 from app.studies.paper.data import DAYS, PaperData, Setting
 from app.studies.paper.mechanisms import compare

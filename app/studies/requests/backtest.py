@@ -1,17 +1,18 @@
 """A back-test: a system, a history, and the ways of running the unit to compare."""
 
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 from pydantic import ValidationError, model_validator
 
 from app.pricing.failures import InputError
 from app.pricing.schema import sizes
-from app.pricing.schema.fields import Count, Flag, Input, Number, doc
+from app.pricing.schema.fields import Count, Flag, Input, Number, doc, parse_time
 from app.pricing.schema.history import ErrorHistory
 from app.pricing.schema.issues import describe
 from app.pricing.schema.request import Limits, RunRequest
 from app.pricing.schema.resources import Generator, StorageUnit
+from app.pricing.schema.uncertainty import ForecastError
 from app.studies import limits
 from app.studies.example import synthetic_history, synthetic_system
 from app.studies.limits import require_at_most
@@ -20,6 +21,7 @@ from app.studies.requests.days import Day, local_days, start_of
 
 # The values of ε among which calibration chooses, from the tightest ceilings to the loosest.
 EPSILON_LADDER = (0.2, 0.1, 0.05, 0.025, 0.01, 0.005, 0.001, 0.00001)
+NO_ERROR = ForecastError(model="gaussian", std_mw=0)
 
 
 class StudySystem(Input):
@@ -127,7 +129,7 @@ class Backtest(Study):
     def parts(self) -> int:
         return len(self.days)
 
-    def run_of(self, day: Day, forecast_error: Any) -> RunRequest:
+    def run_of(self, day: Day, forecast_error: ForecastError) -> RunRequest:
         """The run that prices a day. It holds none of the day's actuals."""
         past = self.past
         return RunRequest.model_validate(
@@ -152,12 +154,20 @@ class Backtest(Study):
             raise InputError(("history", "held_out_share"), fix)
         self._check_mode()
         self._check_size()
+        self._check_runs()
+        return self
+
+    def _check_runs(self) -> None:
+        """Days differ as runs only in their length and their start."""
         try:
-            self.run_of(self.days[0], {"model": "gaussian", "std_mw": 0})
+            parse_time(start_of(self.past, self.days[-1].first))
+        except ValueError as error:
+            raise InputError(("history", "start"), f"The last day is too late. {error}") from None
+        try:
+            self.run_of(max(self.days, key=len), NO_ERROR)
         except ValidationError as error:
             field, message = describe(error.errors())[0]
             raise InputError(("system", field), message) from None
-        return self
 
     def _check_mode(self) -> None:
         if self.mode == "in_sample":
@@ -173,7 +183,7 @@ class Backtest(Study):
             raise InputError(("history", "risk", "allocation"), fix)
 
     def _check_size(self) -> None:
-        past, fix = self.past, "Send fewer days or longer intervals, or raise day_step."
+        past = self.past
         if not 1440 / limits.MAX_DAY_INTERVALS <= past.interval_minutes <= 720:
             raise InputError(("history", "interval_minutes"), "Use from 5 to 720 minutes.")
         count, most = len(past.actual_mw), limits.MAX_HISTORY_INTERVALS
@@ -183,19 +193,32 @@ class Backtest(Study):
                 ("training_days",) if self.training_days else ("history",),
                 f"No whole day in {past.timezone} is left to play. Send more days with no gaps.",
             )
-        lengths = [day.end - day.first for day in self.days]
+        lengths = [len(day) for day in self.days]
         repriced = sum(policy.endswith("_repriced") for policy in set(self.policies))
         horizons = 6 + 2 * len(EPSILON_LADDER) * (self.target_coverage is not None)
         priced = sum(n * (horizons + repriced * n // 2) for n in lengths)
-        played, segments = sum(lengths), self.plant.segments
-        for what, size, limit in (
-            ("The number of days played", len(lengths), limits.MAX_DAYS),
-            ("The number of intervals played", played, limits.MAX_PLAYED_INTERVALS),
-            ("Intervals played × segments", played * segments, limits.MAX_PLAYED_SEGMENTS),
+        played, work = sum(lengths), priced * work_of(self.plant.generators, 1)
+        where = ("history",) if self.history else ("synthetic_days",)
+        fewer = "Send fewer days" if self.mode == "strict" else "Raise day_step, or send fewer days"
+        for what, size, limit, other in (
+            ("The number of days played", len(lengths), limits.MAX_DAYS, ""),
+            (
+                "The number of intervals played",
+                played,
+                limits.MAX_PLAYED_INTERVALS,
+                " or longer intervals",
+            ),
+            (
+                "Intervals played × segments",
+                played * self.plant.segments,
+                limits.MAX_PLAYED_SEGMENTS,
+                " or fewer system.segments",
+            ),
             (
                 "Blocks × intervals priced",
-                priced * work_of(self.plant.generators, 1),
+                work,
                 limits.MAX_WORK,
+                ", or leave the '_repriced' ones out of policies" if repriced else " or generators",
             ),
         ):
-            require_at_most(("history",), what, size, limit, fix)
+            require_at_most(where, what, size, limit, f"{fewer}{other}.")

@@ -18,6 +18,9 @@ class Day:
     complete: bool
     """Whether the history has a forecast and an actual for all of the day."""
 
+    def __len__(self) -> int:
+        return self.end - self.first
+
 
 def start_of(history: ErrorHistory, interval: int) -> datetime:
     return history.start + interval * timedelta(minutes=history.interval_minutes)

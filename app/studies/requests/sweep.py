@@ -46,10 +46,21 @@ class Sweep(Study):
         work = priced * work_of(run.generators, len(run.storage))
         require_at_most(("axes",), "Blocks × intervals priced", work, limits.MAX_WORK, fix)
         for axis, values in self.axes.given.items():
-            for index, value in enumerate(values):
+            for value in _telling(values):
                 try:
                     vary(run, {axis: value}, self.renewables)
                 except ValidationError as error:
                     field, message = describe(error.errors())[0]
-                    raise InputError(("axes", axis, index), f"{field}: {message}") from None
+                    where = ("axes", axis, values.index(value))
+                    raise InputError(where, f"run.{field}: {message}") from None
         return self
+
+
+def _telling(values: list[Any]) -> list[Any]:
+    """The values that show whether all make valid runs, which is slow to ask of each.
+
+    A run's limits are ranges, so numbers need only the ends: two at the low end, since a
+    `storage_size` of 0 is a case of its own.
+    """
+    ranked = sorted(values)
+    return ranked[:2] + ranked[2:][-1:] if isinstance(values[0], float) else values

@@ -17,6 +17,12 @@ def vary(base: RunRequest, point: Mapping[str, Any], renewables: Renewables | No
     """The run at one point. `fitted_quadratic` is checked here, and fitted where it is priced."""
     run = base.model_dump(exclude_none=True, exclude={"generators", "network", "curve_intervals"})
     run |= {"generators": base.generators, "network": base.network, "publish": False}
+    if base.curve_method == "system" and not base.soc_is_only_link:
+        # A sweep needs every interval's curve, but `curve_intervals` also chose their methods.
+        chosen = base.system_curve_choice[1]
+        if len(chosen) < len(base.net_load_mw):
+            some = {"intervals": chosen} if chosen else None
+            run |= {"curve_method": "price_taker", "system_curves": some}
     if "epsilon" in point:
         if base.risk.allocation == "custom":
             fix = "A sweep of epsilon needs 'bonferroni' or 'per_side'. Use one."
@@ -48,7 +54,8 @@ def _change_unit(unit: Run, point: Mapping[str, Any]) -> None:
     if "duration_hours" in point:
         unit["energy_mwh"] = unit["power_mw"] * point["duration_hours"]
     if (size := point.get("storage_size")) == 0:
-        unit["available_mw"] = 0
+        # A run needs a unit. This one cannot move, and owes nothing for ending under its target.
+        unit |= {"available_mw": 0, "terminal": None}
     elif size is not None:
         for name in unit.keys() & {"power_mw", "charge_power_mw", "energy_mwh", "available_mw"}:
             unit[name] = (size * np.array(unit[name])).tolist()

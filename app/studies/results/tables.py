@@ -81,6 +81,11 @@ def _cell(value: Any) -> Cell:
     return plain
 
 
+def warnings_of(messages: Mapping[str, str]) -> list[RunWarning]:
+    """From messages by code."""
+    return [RunWarning(code=code, message=message) for code, message in messages.items()]
+
+
 def distinct(warnings: Iterable[RunWarning]) -> list[RunWarning]:
     """The first of each code, with how many more there were."""
     by_code: dict[str, list[str]] = {}

@@ -42,25 +42,27 @@ def calibrate(tallies: Floats, target: float) -> list[int]:
     target by a margin: that of 95% confidence, plus what the days chosen have fallen short by, or
     less what they have in hand. The margin is never negative.
     """
-    daily = tallies[..., COVERED] / tallies[..., CASES]
-    rungs: list[int] = []
-    behind = 0.0
-    for day in range(len(daily) + 1):
-        rungs.append(_rung(daily[:day], target, behind / _CATCH_UP_DAYS))
-        if day < len(daily):
-            behind += target - daily[day, rungs[-1]]
+    earlier: list[Floats] = []
+    rungs, behind = [_rung(earlier, target, 0.0)], 0.0
+    for day in tallies:
+        # A change of the clocks can leave a day one long interval, and so nothing to cover.
+        if day[:, CASES].all():
+            earlier.append(day[:, COVERED] / day[:, CASES])
+            behind += target - earlier[-1][rungs[-1]]
+        rungs.append(_rung(earlier, target, behind / _CATCH_UP_DAYS))
     return rungs
 
 
-def _rung(earlier: Floats, target: float, catch_up: float) -> int:
+def _rung(earlier: list[Floats], target: float, catch_up: float) -> int:
     loosest = len(EPSILON_LADDER) - 1
     if len(earlier) < 2:
         return loosest
-    margin = _STANDARD_ERRORS * earlier.std(axis=0, ddof=1) / np.sqrt(len(earlier))
-    enough = np.flatnonzero(earlier.mean(axis=0) >= target + np.maximum(margin + catch_up, 0))
+    margin = _STANDARD_ERRORS * np.std(earlier, axis=0, ddof=1) / np.sqrt(len(earlier))
+    enough = np.flatnonzero(np.mean(earlier, axis=0) >= target + np.maximum(margin + catch_up, 0))
     return int(enough[0]) if len(enough) else loosest
 
 
 def rates(tallies: Sequence[Floats] | Floats) -> dict[str, float]:
     total = np.sum(tallies, axis=0)
-    return {"coverage": total[COVERED] / total[CASES], "headroom": total[HEADROOM] / total[CASES]}
+    cases = total[CASES] or np.nan
+    return {"coverage": total[COVERED] / cases, "headroom": total[HEADROOM] / cases}

@@ -15,7 +15,7 @@ from app.pricing.forecast import forecast
 from app.pricing.prepare import prepare
 from app.pricing.run import dispatch
 from app.pricing.schema.request import RunRequest
-from app.pricing.schema.uncertainty import LatestError
+from app.pricing.schema.uncertainty import ForecastError, LatestError
 from app.studies.requests.base import Policy
 from app.studies.simulation import price_taker
 from app.studies.simulation.play import Plans, with_foresight
@@ -62,7 +62,11 @@ class Outlook:
         scores = random.standard_normal((count, len(self.case.hours)))
         if lasting := self.request.forecast_error.autocorrelation:
             kept = lasting.coefficient ** (60 * self.case.hours[:-1] / lasting.lag_minutes)
-            for t, r in enumerate(kept, start=1):
+            # Soon after a `latest_error` the spread is still growing, and what is new is unrelated.
+            standard = ForecastError(model="gaussian", std_mw=1, autocorrelation=lasting)
+            request = self.request.model_copy(update={"forecast_error": standard})
+            spread = np.sqrt(forecast(request, self.prepared.times).errors.variance)
+            for t, r in enumerate(kept * spread[:-1] / np.maximum(spread[1:], 1e-12), start=1):
                 scores[:, t] = r * scores[:, t - 1] + np.sqrt(1 - r**2) * scores[:, t]
         possible = stochastic.possible_net_loads(self.case, self._shapes)
         pairs = zip(scores.T, possible, strict=True)

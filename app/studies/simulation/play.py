@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from app.market.clearing import Cleared, around, clear, settle, soc_after
+from app.market.clearing import Accounts, Cleared, around, clear, settle, soc_after
 from app.pricing.bids import bids
 from app.pricing.case import Case, Floats
 from app.pricing.curves import stochastic
@@ -15,12 +15,14 @@ Plans = dict[str, Floats]
 `self_scheduled` has one more column in front: the energy price that the unit expects.
 """
 
+FIGURES = (*Accounts._fields, "surplus_mwh")
+
 # Fine enough that perfect foresight loses under 0.1% of its saving to the steps in its bids.
 _FORESIGHT_SEGMENTS = 400
 
 
 def play(case: Case, net_loads: Floats, plans: Plans) -> dict[str, Floats]:
-    """By policy, the fields of `Accounts` by scenario and interval. Rows are scenarios.
+    """By policy, each of `FIGURES` by scenario and interval. Rows are scenarios.
 
     No storage and perfect foresight are added, since every other policy is scored between them.
     """
@@ -70,8 +72,9 @@ def _accounts(case: Case, net_loads: Floats, cleared: Cleared) -> Floats:
     soc, intervals = np.repeat(case.units.initial_soc, len(net_loads)), []
     for t, order in enumerate(merit_orders(case)):
         own = Cleared(cleared.output_mw[:, t], cleared.price[:, t])
-        intervals.append(settle(order, case, t, net_loads[:, t], own))
+        surplus = case.hours[t] * np.maximum(order.mw[0] - (net_loads[:, t] - own.output_mw), 0)
+        intervals.append((*settle(order, case, t, net_loads[:, t], own), surplus))
         soc = soc_after(case, t, soc, own.output_mw)
-    last = intervals[-1]
-    intervals[-1] = last._replace(system_cost=last.system_cost + case.units.terminal_cost(soc, 0))
-    return np.moveaxis(np.array(intervals), 0, -1)
+    figures = np.moveaxis(np.array(intervals), 0, -1)
+    figures[FIGURES.index("system_cost"), :, -1] += case.units.terminal_cost(soc, 0)
+    return figures

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 
-from app.market.clearing import Accounts
 from app.pricing.case import Floats
 from app.pricing.schema.result import RunWarning
-from app.studies.results.tables import Row, StudyTable, chart, table
+from app.studies.results.tables import Row, StudyTable, chart, table, warnings_of
+from app.studies.simulation.play import FIGURES
 
 LABELS = {
     "no_storage": "No storage",
@@ -22,19 +22,24 @@ COMPARED = ("system_cost", "generation_cost", "storage_profit", "electricity_pay
 
 
 def policy_rows(totals: Mapping[str, Floats]) -> list[Row]:
-    """`totals` holds the fields of `Accounts` for each policy."""
-    accounts = {name: Accounts(*totals[name]) for name in LABELS if name in totals}
-    without = accounts["no_storage"].system_cost
-    most = without - accounts["perfect_foresight"].system_cost
+    """`totals` holds each of `FIGURES` for each policy."""
+    figures = {
+        name: dict(zip(FIGURES, totals[name], strict=True)) for name in LABELS if name in totals
+    }
+    saving = {
+        name: figures["no_storage"]["system_cost"] - own["system_cost"]
+        for name, own in figures.items()
+    }
+    most = saving["perfect_foresight"]
     return [
         {
             "policy": name,
             "description": LABELS[name],
-            "saving_captured": (without - own.system_cost) / most if most > 0.01 else None,
-            "saving": without - own.system_cost,
-            **own._asdict(),
+            "saving_captured": saving[name] / most if most > 0.01 else None,
+            "saving": saving[name],
+            **own,
         }
-        for name, own in accounts.items()
+        for name, own in figures.items()
     ]
 
 
@@ -85,8 +90,10 @@ def policy_warnings(rows: list[Row]) -> list[RunWarning]:
             f"These cost more than having no storage: {'; '.join(worse)}. Only energy is cleared "
             "here, so whatever a unit spends on being ready for reserve earns nothing back."
         )
-    if (short := max(row["shortage_mwh"] for row in rows)) > 1e-3:
-        found["shortage"] = (
-            f"Up to {short:,.6g} MWh of shortage is priced at the cap, and may decide the shares."
-        )
-    return [RunWarning(code=code, message=message) for code, message in found.items()]
+    for name, limit in (("shortage", "cap"), ("surplus", "floor")):
+        if (mwh := max(row[f"{name}_mwh"] for row in rows)) > 1e-3:
+            found[name] = (
+                f"Up to {mwh:,.6g} MWh of {name} is priced at the {limit}, and may decide the "
+                "shares."
+            )
+    return warnings_of(found)
