@@ -11,7 +11,10 @@ from app.cli.database import configured_database
 @click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
 @click.option("--before", required=True, metavar="TIME", help="Move horizons that end by then.")
 def archive(file: Path, before: str) -> None:
-    """Move old runs from the database to FILE, a new SQLite file that storebid can serve."""
+    """Move old runs out of the database.
+
+    They go to FILE, a new SQLite file that storebid can serve.
+    """
     from app.pricing.schema.fields import parse_time
     from app.store.archive import archive_runs
 

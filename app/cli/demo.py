@@ -13,7 +13,10 @@ from app.cli.serve import port_option, prepare_server, run_server
 @port_option
 @explained()
 def demo(port: int) -> None:
-    """Run the service on ./storebid.db, price the example through it, and keep serving."""
+    """Run the service, and price the example through it.
+
+    It uses ./storebid.db, and keeps serving.
+    """
     from pydantic import SecretStr
 
     from app.settings import Settings

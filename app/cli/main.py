@@ -2,13 +2,16 @@
 
 import click
 
-from app.cli import imports, studies
+from app.cli import studies
 from app.cli.archive import archive
 from app.cli.demo import demo
 from app.cli.example import example
+from app.cli.export import export
+from app.cli.imports import import_file
 from app.cli.keys import keys
 from app.cli.openapi import openapi
 from app.cli.price import price
+from app.cli.price_files import price_files
 from app.cli.serve import serve
 
 COMMANDS: list[click.Command] = [
@@ -19,7 +22,9 @@ COMMANDS: list[click.Command] = [
     keys,
     archive,
     openapi,
-    *imports.COMMANDS,
+    import_file,
+    price_files,
+    export,
     *studies.COMMANDS,
 ]
 

@@ -1,12 +1,12 @@
 """`storebid price-files`"""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TextIO
 
 import click
 
 from app.cli.failures import explained
 from app.cli.file_arguments import FileWithOptions, load
-from app.cli.price import price_here
+from app.cli.price import output_options, price_and_print
 
 if TYPE_CHECKING:
     from app.imports.assembly import Assembly
@@ -32,11 +32,17 @@ FILE = FileWithOptions()
 @click.option("--to", "until", help="End of the horizon, exclusive.")
 @click.option("--resample-minutes", type=int, help="Length of the run's intervals.")
 @click.option("--with", "extra", metavar="FILE", help="JSON with any other fields of the request.")
-@click.option("--save-request", type=click.File("w"), help="Write the request, for POST /v1/runs.")
-@click.option("--json", "as_json", is_flag=True, help="Print what POST /v1/runs would answer.")
+@click.option(
+    "--save-request",
+    type=click.File("w", encoding="utf-8"),
+    help="Write the request, for POST /v1/runs.",
+)
+@output_options
 @explained()
-def price_files(save_request: Any, as_json: bool, **given: Any) -> None:
-    """Price a run from tables, cases and series, with no server. Nothing is stored.
+def price_files(
+    save_request: TextIO | None, as_json: bool, unit: str | None, interval: int, **given: Any
+) -> None:
+    """Price a run from tables, cases and series, with no server.
 
     A file takes the options of `storebid import` after a ?, joined by &:
 
@@ -45,11 +51,8 @@ def price_files(save_request: Any, as_json: bool, **given: Any) -> None:
         --load 'load.csv?column=Forecast' --actual-load 'load.csv?column=Actual' \\
         --timezone Europe/Brussels --from 2026-01-15 --to 2026-01-16
 
-    How the files were read, and what was ignored, goes to standard error.
+    How the files were read, and what was ignored, goes to standard error. Nothing is stored.
     """
-    import orjson
-
-    from app.cli.tables import print_run
     from app.imports.assembly import Assembly
     from app.pricing.schema.request import RunRequest
 
@@ -64,11 +67,7 @@ def price_files(save_request: Any, as_json: bool, **given: Any) -> None:
     request = RunRequest.model_validate({"publish": False} | assembly.request)
     if save_request:
         save_request.write(request.model_dump_json(exclude_unset=True, indent=1))
-    response = price_here(request)
-    if as_json:
-        click.echo(response)
-    else:
-        print_run(orjson.loads(response))
+    price_and_print(request, as_json, unit, interval)
 
 
 def _check_choices(given: dict[str, Any]) -> None:

@@ -28,16 +28,17 @@ def print_run(run: PricingResult, storage_id: str | None = None, interval: int =
     """One unit's schedule, its curve in one interval, and the warnings."""
     unit = next(each for each in run["storage"] if storage_id in (None, each["id"]))
     others = len(run["storage"]) - 1
+    zone = datetime.fromisoformat(unit["intervals"][0]["start"]).tzinfo
     print_table(
         f"System cost ${run['system_cost']:,.2f}. Schedule of {unit['id']}"
         + (f" (--unit shows one of the other {others})" if others else ""),
         (
-            *("Start", "Net load\nMW", "Energy\n$/MWh", "Charge\nMW", "Discharge\nMW"),
+            *(f"Start\n{zone}", "Net load\nMW", "Energy\n$/MWh", "Charge\nMW", "Discharge\nMW"),
             *("End SoC\nMWh", "Opportunity\n$/MWh"),
         ),
         (
             (
-                f"{datetime.fromisoformat(own['start']):%m-%d %H:%M}",
+                f"{datetime.fromisoformat(own['start']).astimezone(zone):%m-%d %H:%M}",
                 *(system["net_load_mw"], system["energy_price"]),
                 *(own["charge_mw"], own["discharge_mw"]),
                 *(own["soc_end_mwh"], own["opportunity_price"]),

@@ -10,7 +10,7 @@ from app.imports.checks import checked
 from app.imports.fleet.reader import read_generators, read_storage
 from app.imports.fleet.sheet import FleetReading
 from app.imports.matpower import read_matpower
-from app.imports.messages import shown
+from app.imports.messages import listed, shown
 from app.imports.options import FleetOptions, PglibOptions, SeriesOptions
 from app.imports.pglib_uc import read_pglib_uc
 from app.imports.series.net_load import (
@@ -115,11 +115,13 @@ class Assembly:
         load, *rest = (s.read(read_series, s.parsed(SeriesOptions, **defaults)) for s in sources)
         for source, series in zip(sources, (load, *rest), strict=True):
             reading = series["reading"]
+            values = " - ".join([" + ".join(reading["columns"]), *reading["subtracted"]])
             summary = (
-                f"{source.name}: {len(series['values']):,} × {series['interval_minutes']} minutes "
-                f"from {series['start']}, its times read as the {reading['stamps']}s of intervals."
+                f"{shown(values, 200)} gives {len(series['values']):,} × "
+                f"{series['interval_minutes']} minutes from {series['start']}, with "
+                f"{listed(reading['time_columns'])} as the {reading['stamps']}s of intervals."
             )
-            self.remarks += [] if summary in self.remarks else [summary]
+            self._remark(source.name, reading["skipped"], [summary, *reading["notes"]])
         return {"load": load, "renewables": rest}
 
     def net_load(self, sources: Sequence[Source], since: str | None, until: str | None) -> None:

@@ -33,9 +33,10 @@ def test_price_prints_only_the_json_that_the_service_would(sqlite_client):
 
 
 def test_price_prints_a_readable_curve():
-    request = json.dumps(by_hand(storage=[unit("[bold]")]))
+    request = json.dumps(by_hand(storage=[unit("[bold]")], curve_intervals=0))
     output = CliRunner().invoke(main, ["price", "-"], input=request).stdout
     assert "System cost $8,000.00. Schedule of [bold]" in output
+    assert "UTC" in output
     assert ["0-25%", *["37.50"] * 5] in [line.split() for line in output.splitlines()]
 
 

@@ -80,7 +80,10 @@ def test_a_network_from_the_command_line(sqlite_client, tmp_path):
     assert list(data.bus_energy_price.sel(bus="b").values) == pytest.approx([30, 30], abs=0.01)
     assert np.isnan(data.segment_charge_bid.values[0]).all(axis=1).tolist() == [False, True]
     assert len((tmp_path / "curves.csv").read_text().splitlines()) == 5
-    assert "system_cost: This field is required" in export("run.nc", json.dumps(by_hand())).stderr
+    assert "Is not a priced run" in export("run.nc", json.dumps(by_hand())).stderr
+    assert "lacks the curves of some intervals" in export("a.CSV", run.encode("utf-16")).stderr
+    paged = json.dumps(json.loads(run) | {"unit_count": 3})
+    assert "only 1 of its 3 units" in export("curves.csv", paged).stderr
 
 
 def test_screenings_as_csv_hold_every_page(client, database, monkeypatch):

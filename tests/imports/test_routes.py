@@ -132,12 +132,14 @@ BY_HAND = (
 
 
 def test_one_command_prices_the_files(storebid, tmp_path):
-    series = ("--load", "load.csv?column=Load&where=Zone=A&B", "--renewables", "wind.csv")
+    load = "load.csv?column=Load&where=Zone=A&B&date-order=day_first"
+    series = ("--load", load, "--renewables", "wind.csv", "--unit", "bess")
     rest = ("--resample-minutes", "60", "--error-std-mw", "0", "--save-request", "request.json")
     result = storebid(*BY_HAND, *series, *rest)
     run = json.loads(result.stdout)
     assert column(run["storage"][0]["intervals"][0]["segments"]) == values_before(300)
     assert "fleet.csv: ignored: Column 'Start-up'" in result.stderr
+    assert "wind.csv: 'MW' gives 2 × 60 minutes from 2026-01-10T16:00" in result.stderr
     assert json.loads((tmp_path / "request.json").read_text())["publish"] is False
 
     both = storebid(*BY_HAND, *series, *rest, "--matpower", "case.m")

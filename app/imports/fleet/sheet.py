@@ -81,10 +81,11 @@ class Sheet:
     def require(self, *fields: str) -> None:
         if lacking := [field for field in fields if field not in self.given]:
             names = listed([self.table.name(i) for i, n in enumerate(self.table.names) if n], 30)
+            one_value = "" if lacking[0] == "id" else f", or set={lacking[0]}=VALUE"
             raise InputError(
                 ("map",),
-                f"No column gives {', '.join(lacking)}. Add map={lacking[0]}=COLUMN, or "
-                f"set={lacking[0]}=VALUE. Row {self.table.header.number} has {names}.",
+                f"No column gives {', '.join(lacking)}. Add map={lacking[0]}=COLUMN{one_value}. "
+                f"Row {self.table.header.number} has {names}.",
             )
 
     def _is_data(self, row: Row) -> bool:
