@@ -1,5 +1,6 @@
 """The commands that run studies."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
@@ -53,9 +54,7 @@ def study(
 
     from app.jsonio import parse_json
     from app.studies.example import example_studies
-    from app.studies.report import render
     from app.studies.requests import model_of
-    from app.studies.results.text import as_csv
 
     if (file is None) == (example is None):
         raise click.UsageError("Give either FILE or --example.")
@@ -66,10 +65,7 @@ def study(
         _require_folder(out)
     result = _run(request, checked.parts, workers, keep_parts)
     if out:
-        files = {f"{each['name']}.csv": as_csv(result, each["name"]) for each in result["tables"]}
-        files |= {"request.json": request.decode(), "result.json": orjson.dumps(result).decode()}
-        for name, content in (files | {"report.html": render(result)}).items():
-            _write(out / name, content.encode())
+        _write_study(out, request, result)
         click.echo(f"Wrote {out / 'report.html'}, and the result beside it.", err=True)
     if as_json:
         click.echo(orjson.dumps(result))
@@ -164,6 +160,25 @@ def _run(request: bytes, parts: int, workers: int | None, folder: Path | None) -
         except ClusterLost as error:
             raise click.ClickException(str(error)) from None
     return result
+
+
+def _write_study(folder: Path, request: bytes, result: "StudyResult") -> None:
+    import orjson
+
+    from app.studies.report import render
+    from app.studies.results.text import as_csv
+
+    # The tables of a study written here before would pass for this one's.
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        earlier = orjson.loads((folder / "result.json").read_bytes())["tables"]
+        for path in folder.glob("*.csv"):
+            if any(each["name"] == path.stem for each in earlier):
+                path.unlink()
+    for each in result["tables"]:
+        _write(folder / f"{each['name']}.csv", as_csv(result, each["name"]).encode())
+    _write(folder / "request.json", request)
+    _write(folder / "result.json", orjson.dumps(result))
+    _write(folder / "report.html", render(result).encode())
 
 
 def _require_folder(folder: Path) -> None:

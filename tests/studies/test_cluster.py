@@ -1,17 +1,23 @@
 """Studies on a real Dask scheduler, with workers and servers that are killed."""
 
+import asyncio
 import json
+import os
 import signal
-from contextlib import closing
+import ssl
+from contextlib import closing, contextmanager
 
+import psutil
 import pytest
 import yaml
 from click.testing import CliRunner
-from distributed import Client
+from distributed import Client, Security, rpc
 
 from app.cli.main import main
 from app.store import studies
 from app.store.database import Database
+from app.studies.running.cluster import compute, connect
+from app.studies.running.settings import StudySettings
 from tests.studies.support import backtest, run_here
 from tests.support import ROOT
 from tests.support.requests import by_hand, ok, post_run
@@ -110,7 +116,14 @@ def test_the_command_runs_the_same_study_and_resumes(cluster, tmp_path):
         assert json.loads(outcome.stdout) == run_here(body)
         return {path.name: path.stat().st_ino for path in tmp_path.glob("parts/*/*.part")}
 
+    # An earlier study's tables must not pass for this one's.
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out" / "result.json").write_text('{"tables": [{"name": "points"}]}')
+    for name in ("points.csv", "mine.csv"):
+        (tmp_path / "out" / name).touch()
     first = run()
+    assert (tmp_path / "out" / "mine.csv").exists()
+    assert not (tmp_path / "out" / "points.csv").exists()
     next(tmp_path.glob("parts/*/1.part")).unlink()
     again = run()
     assert len(again) == 3 and (again["0.part"], again["2.part"]) == (
@@ -133,3 +146,75 @@ def test_the_compose_profile_is_optional_closed_and_spelt_right():
         assert service["command"][0] == name
         options[name] = command.make_context(name, service["command"][1:]).params
     assert options["worker"]["scheduler"] == f"tcp://dask-scheduler:{options['scheduler']['port']}"
+
+
+def test_a_scheduler_lost_just_after_connecting_does_not_fail_the_study(
+    cluster, sqlite_url, make_client, monkeypatch
+):
+    @contextmanager
+    def connect_and_lose(settings):
+        with connect(settings) as dask:
+            cluster.close()
+            yield dask
+
+    monkeypatch.setattr("app.studies.running.cluster._CONNECT_SECONDS", 1)
+    monkeypatch.setattr("app.studies.running.cluster.connect", connect_and_lose)
+    client = make_client(sqlite_url)
+    address = client.post("/v1/studies", json=STUDY).headers["location"]
+    assert "will go on" in wait_until(lambda: ok(client.get(address))["message"])
+
+
+def listening(process):
+    open_ = [each for each in process.net_connections() if each.status == psutil.CONN_LISTEN]
+    return {f"{each.laddr.ip}:{each.laddr.port}" for each in open_}
+
+
+@pytest.fixture(scope="module")
+def other_tests_ports():
+    return listening(psutil.Process())
+
+
+@pytest.fixture(scope="module")
+def local(other_tests_ports):
+    with connect(StudySettings(dask_scheduler="", study_workers=1)) as dask:
+        yield dask
+
+
+def test_the_local_cluster_serves_no_http_and_nobody_without_its_key(local, other_tests_ports):
+    [(worker, about)] = local.scheduler_info()["workers"].items()
+    addresses = [local.scheduler.address, worker, about["nanny"]]
+    ports = listening(psutil.Process()) | listening(psutil.Process(local.run(os.getpid)[worker]))
+    assert {f"tls://{port}" for port in ports - other_tests_ports} == set(addresses)
+
+    async def identity(address, security, seconds):
+        async with rpc(address, timeout=seconds, connection_args=security) as server:
+            return await server.identity()
+
+    own = local.security.get_connection_args("client")
+    # Callers that trust any server, so that it is the server that refuses.
+    keyless = ssl.create_default_context()
+    other_key = Security.temporary().get_connection_args("client")["ssl_context"]
+    for context in (keyless, other_key):
+        context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+    for address in addresses:
+        assert address.startswith("tls://127.0.0.1:")
+        assert asyncio.run(identity(address, own, 60))["type"]
+        for context in (keyless, other_key):
+            with pytest.raises(OSError):
+                asyncio.run(identity(address, {"ssl_context": context}, 0.5))
+
+
+def test_dask_forgets_a_part_once_it_is_kept(local):
+    """Or a worker that is lost late in a study would have all its finished parts done again."""
+    body = {"kind": "sweep", "run": by_hand(), "axes": {"initial_soc": [0, 0.5, 1]}}
+    request, parts, held = json.dumps(body).encode(), {}, []
+
+    def keep(index, part):
+        parts[index] = part
+        wanted = 4 - len(parts)
+        held.append(wait_until(lambda: local.run_on_scheduler(parts_held) <= wanted, 30))
+
+    result = compute(local, request, 3, {}, keep)
+    assert held == [True] * 3
+    # A study that was stopped after its last part has only to be combined.
+    assert compute(local, request, 3, parts, keep) == result

@@ -38,10 +38,8 @@ class SweepWork:
             with located("run"):
                 result = price(request)
         except ValidationError as error:
-            return {
-                "row": {"failure": "run." + ": ".join(describe(error.errors())[0])},
-                "warnings": [],
-            }
+            field, message = describe(error.errors())[0]
+            return {"row": {"failure": f"run.{field}: {message}"}, "warnings": []}
         except (InputError, PricingError) as error:
             return {"row": {"failure": str(error)}, "warnings": []}
         return {"row": measure(request, result), "warnings": result["warnings"]}

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from distributed import Client, KilledWorker, LocalCluster
+from distributed import Client, KilledWorker, LocalCluster, Security
 from distributed.client import FutureCancelledError
 
 from app.pricing.failures import InputError, PricingError
@@ -16,6 +16,8 @@ from app.studies.running.settings import StudySettings
 _POLL_SECONDS = 0.05
 _CONNECT_SECONDS = 10
 _FETCH_SECONDS = 10
+_NO_HTTP = "app.studies.running.no_http"
+_LOST = "The connection to the Dask scheduler was lost."
 
 
 class Stopped(Exception):
@@ -53,12 +55,20 @@ def _local(workers: int) -> Any:
         n_workers=workers,
         threads_per_worker=1,
         host="127.0.0.1",
+        # Whoever can talk to Dask can run code on it, so all must show a key made for this cluster.
+        security=Security.temporary(),
         dashboard_address="127.0.0.1:0",
-        worker_dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False},
-        preload=["app.studies.worker_setup"],
+        scheduler_kwargs={"dashboard": False, "preload": [_NO_HTTP]},
+        preload=[_NO_HTTP, "app.studies.worker_setup"],
         silence_logs=logging.CRITICAL,
     )
+
+
+def has_workers(client: Any) -> bool:
+    try:
+        return bool(client.nthreads())
+    except Exception as error:  # Which one depends on how much of the loss the client has seen.
+        raise ClusterLost(_LOST) from error
 
 
 def compute(
@@ -92,7 +102,7 @@ def compute(
         raise PricingError("worker_lost", message) from error
     except Exception as error:
         if isinstance(error, FutureCancelledError) or client.status != "running":
-            raise ClusterLost("The connection to the Dask scheduler was lost.") from error
+            raise ClusterLost(_LOST) from error
         raise
     finally:
         # Dask drops whatever no client wants any longer.
@@ -114,7 +124,8 @@ def _arrivals(
                 part = pending[index].result(timeout=_FETCH_SECONDS)
             except TimeoutError:
                 continue  # Its worker was lost before the part was fetched.
-            del pending[index]
+            # Or Dask would compute it again if its worker were lost.
+            pending.pop(index).release()
             yield index, part
         if stop.wait(_POLL_SECONDS if pending else 0):
             raise Stopped

@@ -93,7 +93,7 @@ class Driver:
                 studies.finish(connection, lease, result, failure)
 
     def _compute(self, lease: Lease) -> bytes:
-        from app.studies.running.cluster import compute, connect
+        from app.studies.running.cluster import compute, connect, has_workers
 
         def keep(index: int, part: bytes) -> None:
             with self._database.write() as connection:
@@ -104,7 +104,7 @@ class Driver:
             request, count, finished = studies.work_left(connection, lease.study_id)
         if self._client is None:
             self._client = self._cluster.enter_context(connect(self._settings))
-        if self._settings.dask_scheduler and not self._client.nthreads():
+        if self._settings.dask_scheduler and not has_workers(self._client):
             with self._database.write() as connection:
                 studies.renew(connection, lease, message="Waiting for a Dask worker to join.")
         return compute(self._client, request, count, finished, keep, self._stop)
