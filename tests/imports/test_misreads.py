@@ -68,6 +68,10 @@ def test_a_local_zone_that_the_file_names(file, zone):
     assert codes(read(file, timezone="UTC")) == ["other_zone_named"]
 
 
+def test_words_that_only_look_like_a_zone():
+    assert codes(read(counting("Load in CT\nDate et heure,MW", NOON), timezone="UTC")) == []
+
+
 def test_a_bound_that_the_clocks_skip_or_repeat_needs_an_offset():
     file = counting("Time,MW", [f"2024-11-03T0{hour}:00Z" for hour in range(4, 9)])
     for bound in ("2024-11-03T01:00", "2024-03-10T02:00"):
@@ -91,7 +95,7 @@ def test_a_list_in_another_column_does_not_make_a_point_a_thousands_mark():
     ("file", "unit"),
     [
         (counting("Time,LoadKW", NOON), "KW"),
-        (counting("Time,Load (W)", NOON), "W"),
+        (counting("Time,Load（W）", NOON), "W"),
         (counting("Time,Load in kilowatts", NOON), "kW"),
         (counting("Time,Wind (%)", NOON), "%"),
         (counting("Time,Wind [p.u.]", NOON), "p.u."),
@@ -105,6 +109,11 @@ def test_a_series_in_another_unit_does_not_become_net_load(file, unit):
     assert series["unit"] == unit
     with pytest.raises(InputError, match="not in MW"):
         net_load(NetLoadRequest.model_validate({"load": series}))
+
+
+@pytest.mark.parametrize("name", ["TVA", "CT/RI", "Zone (H)"])
+def test_a_region_is_not_a_unit(name):
+    assert read(counting(f"Time,{name}", NOON), timezone="UTC")["unit"] is None
 
 
 def test_rows_in_different_units():

@@ -38,6 +38,7 @@ def zipped(**files):
         table(('"1,234.50"', "(20.00)", "$0.25")),
         table(("1'234.5", "20-", "2.5E-1")),
         table(header=" TIME |  last_Ü (MW)"),
+        table(header="Time|Last ü（MW）"),
         table(header='Time|"Last\nü"'),
         "sep=;\n" + table(mark=";"),
         "Load report, all zones; synthetic\nMade,2024-01-16 09:00\n\n" + table(),

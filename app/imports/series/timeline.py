@@ -172,12 +172,13 @@ def _warn_of_other_zones(
     if all(label.offset is not None for label in labels.rows):
         return
     times = [timeline.time(start) for start in days]
-    # A title with a clock time in it says when the report was made.
-    notes = [(row.number, " ".join(row.cells)) for row in table.titles + table.skipped[:20]]
-    texts = [
-        *((table.header.number, table.name(i).replace("_", " ").upper()) for i in layout.columns),
-        *(note for note in notes if not re.search(r"\d:\d\d", note[1])),
-    ]
+    # A name may end in its zone, as in `time_ept`.
+    names = [re.sub(r"_(\w{2,4})$", lambda end: f" {end[1].upper()}", name) for name in table.names]
+    texts = [(table.header.number, names[index]) for index in layout.columns]
+    for note in table.titles + table.skipped[:20]:
+        # A title with a clock time in it says when the report was made, and its CT may be a state.
+        if not re.search(r"\d:\d\d", text := " ".join(note.cells)):
+            texts.append((note.number, re.sub(r"\b\w\w\b", "", text)))
     # An abbreviation such as EST in a row is not a hint: it sets the row's offset.
     if re.fullmatch("[ECMP]P?T", (first := labels.rows[0]).mark):
         texts.append((first.row, first.mark))

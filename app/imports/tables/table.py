@@ -47,7 +47,7 @@ def key(name: str) -> str:
 
 
 def _without_unit(name: str) -> str:
-    return key(re.sub(r"[(\[][^()\[\]]*[)\]]$", "", name))
+    return re.sub(r"[(\[][^()\[\]]*[)\]]$", "", key(name))
 
 
 def matches(names: list[str], wanted: str) -> list[int]:

@@ -1,15 +1,16 @@
 """The unit that a table names for a column."""
 
 import re
+import unicodedata
 
 from app.imports.tables.table import Table
 
 _TIME = r"\d* ?(?:s|sec|second|min|minute|h|hr|hour|day|interval|period)s?"
-_MONEY = r"(?:k?[$€£]|k?usd|eur|gbp|ct|cents?)/[a-z][a-z^\d]*"
-_POWER = rf"[kmgt](?:wh?r?|var?)(?:/{_TIME})?"
+_MONEY = r"k?(?:[$€£]|usd|eur|gbp)/[a-z][a-z^\d]*|(?:ct|cents?)/[km]wh"
+_POWER = rf"(?:[kmg]wh?r?|twh|[km]var?)(?:/{_TIME})?"
 _UNIT = re.compile(rf"(?<![a-z])(?:{_MONEY}|{_POWER}|%/{_TIME})(?![a-z])", re.IGNORECASE)
 # These are units only where nothing else stands with them.
-_ALONE = re.compile(r"(?:in )?(%|(?:p\.?u\.?|wh?|h|hrs|hours)$)", re.IGNORECASE)
+_ALONE = re.compile(r"(?:in )?(%|(?:p\.?u\.?|wh?|(?-i:h)|hrs|hours)$)", re.IGNORECASE)
 _IN_TITLE = re.compile(rf"(?:\bin |\bunits?\W+|[(\[])({_POWER})(?![a-z/])", re.IGNORECASE)
 _SPELT = re.compile(r"(kilo|mega|giga)watts?([ -]?hours?)?", re.IGNORECASE)
 _SYMBOLS = {"kilo": "kW", "mega": "MW", "giga": "GW"}
@@ -17,7 +18,7 @@ _SYMBOLS = {"kilo": "kW", "mega": "MW", "giga": "GW"}
 
 def _in_symbols(text: str) -> str:
     """`ramp_mw_per_min` gives `ramp mw/min`, and `LoadKW` gives `Load KW`."""
-    text = " ".join(text[:300].replace("_", " ").split())
+    text = " ".join(unicodedata.normalize("NFKC", text[:300]).replace("_", " ").split())
     text = _SPELT.sub(lambda found: _SYMBOLS[found[1].lower()] + "h" * bool(found[2]), text)
     text = re.sub(r"(?<=[a-z]{2})(?=[kKMG]Wh?\b)", " ", text)
     return re.sub(r"(?i) ?/ ?| per ", "/", text)
