@@ -40,6 +40,9 @@ def test_a_key_is_asked_for_and_then_the_example_is_priced(page, site):
     page.evaluate("sessionStorage.clear()")
     page.goto("/")
     expect(page.locator("#problem")).to_contain_text("needs an API key")
+    page.get_by_label("API key").fill(f"“{OPERATOR_KEY}”")
+    page.get_by_role("button", name="Use key").click()
+    expect(page.locator("#problem")).to_contain_text("not valid")
     page.get_by_label("API key").fill(OPERATOR_KEY)
     page.get_by_role("button", name="Use key").click()
     page.get_by_role("button", name="Price the example").click()
@@ -122,6 +125,12 @@ def test_the_monitor_sees_screened_bids_on_the_ceilings(page, site):
     expect(page.locator("#bids")).to_contain_text("No bid in this range")
     settled(page)
     assert traces(page, "discharge")[1]["x"][0] == "2026-01-10 17:00:00"
+
+    # Typed into the address, a + arrives as a space.
+    typed = "from=2026-01-10T18:00+01&to=2026-01-10T20:00+01:00"
+    settled(page, f"/monitor?{urlencode({'storage_id': MARKUP})}&{typed}")
+    assert traces(page, "discharge")[1]["x"][0] == "2026-01-10 18:00:00"
+    assert axis_titles(page, "charge")[0] == "Time (UTC+01:00)"
 
     database = Database(site.database_url)
     with database.write() as connection:

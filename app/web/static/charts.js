@@ -33,6 +33,7 @@ export const rightAxis = (text) =>
 export const timeAxis = (clock, start, end) =>
   axis(`Time (${clock.zone})`, {
     type: "date",
+    tickangle: 0,
     range: [clock.wall(start), clock.wall(end)],
     hoverformat: `%Y-%m-%d %H:%M ${clock.zone}`,
   });

@@ -61,11 +61,12 @@ export function table(columns, entries = []) {
 export const number = (value, digits = 0) =>
   value.toLocaleString("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits });
 
-export const runLink = (id) => link(`/runs/${encodeURIComponent(id)}`, `…${id.slice(-8)}`);
+export const shortId = (id) => `…${id.slice(-8)}`;
+export const runLink = (id) => link(`/runs/${encodeURIComponent(id)}`, shortId(id));
 
 /** A clock at the fixed offset of an ISO 8601 time. Unlike a named zone, it repeats no hour. */
 export function clockOf(time = "Z") {
-  const [, sign = "+", hours = "00", minutes = "00"] = /([-+ ])(\d\d):?(\d\d)$/.exec(time) ?? [];
+  const [, sign = "+", hours = "00", minutes = "00"] = /([-+])(\d\d):?(\d\d)$/.exec(time) ?? [];
   const shift = (sign === "-" ? -1 : 1) * (60 * hours + +minutes) * 60_000;
   const zone = shift ? `UTC${sign === "-" ? "−" : "+"}${hours}:${minutes}` : "UTC";
   const wall = (at) => new Date(new Date(at).getTime() + shift).toISOString().slice(0, 19).replace("T", " ");

@@ -1,6 +1,6 @@
 // The list of runs and studies.
 
-import { button, clockOf, el, link, note, number, runLink, table, title } from "./dom.js";
+import { button, clockOf, el, link, note, number, runLink, shortId, table, title } from "./dom.js";
 import { json } from "./service.js";
 
 const utc = clockOf();
@@ -23,7 +23,7 @@ const RUNS = [
   ["System cost ($)", (run) => number(run.system_cost), "number"],
 ];
 const STUDIES = [
-  ["Study", (study) => link(`/studies/${encodeURIComponent(study.id)}`, `…${study.id.slice(-8)}`)],
+  ["Study", (study) => link(`/studies/${encodeURIComponent(study.id)}`, shortId(study.id))],
   ["Created (UTC)", (study) => utc.short(study.created_at)],
   ["Name", (study) => study.name],
   ["Kind", (study) => study.kind],

@@ -13,6 +13,7 @@ const FIELDS = [
   ["to", "To, exclusive", true, 24],
   ["as_of", "Ceilings as of (optional)", false, 24],
 ];
+const TIMES = ["from", "to", "as_of"], A_TIME = "2026-01-15T06:00-05:00";
 const VERDICTS = { pass: "Pass", exceeds_ceiling: "Exceeds ceiling", no_ceiling: "No ceiling" };
 
 /** With nothing asked: the first unit and the horizon of the newest published run that stands. */
@@ -22,6 +23,15 @@ async function newest() {
   if (!summary) return {};
   const { storage, intervals } = await json(`/v1/runs/${summary.id}`, { unit_limit: 1, curve_intervals: 0 });
   return { storage_id: storage[0].id, system_id: summary.system_id, from: intervals[0].start, to: intervals.at(-1).end };
+}
+
+/** The address's query. A + that was not escaped arrives as a space, and browsers cannot read +01. */
+function asked() {
+  const query = Object.fromEntries(new URLSearchParams(location.search));
+  for (const name of TIMES) {
+    query[name] &&= query[name].trim().replace(/(T\S+) (?=\d)/, "$1+").replace(/T.*[-+]\d\d$/, "$&:00");
+  }
+  return query;
 }
 
 function markers(clock, bids, side) {
@@ -82,14 +92,18 @@ function bidTable(clock, bids) {
 }
 
 export async function show(main) {
-  const asked = Object.fromEntries(new URLSearchParams(location.search));
-  const query = asked.storage_id ? asked : await newest();
-  const inputs = FIELDS.map(([name, text, required, size]) => labelled(text, el("input", { name, required, size, value: query[name] ?? "" })));
+  const query = asked().storage_id ? asked() : await newest();
+  const inputs = FIELDS.map(([name, text, required, size]) =>
+    labelled(text, el("input", { name, required, size, value: query[name] ?? "", placeholder: required && TIMES.includes(name) ? A_TIME : "" })),
+  );
   const form = el("form", { className: "card controls" }, inputs, el("button", { className: "primary" }, "Show"));
   main.append(title("Ceilings and screened bids"), form);
-  if (!query.storage_id) return main.append(note("No published run stands yet, so no ceiling is in force."));
+  if (!query.storage_id) return main.append(note("No recent published run stands. To see older ceilings, enter a unit and a range."));
 
   const { storage_id, system_id, from, to, as_of } = query;
+  for (const name of ["from", "to"]) {
+    if (Number.isNaN(Date.parse(query[name]))) throw new Error(`${name}: Write a time such as ${A_TIME}.`);
+  }
   const path = `/v1/storage/${encodeURIComponent(storage_id)}/ceilings`;
   const range = { system_id, from, to };
   const ceilings = await pages(path, { ...range, as_of }, "intervals", MOST);

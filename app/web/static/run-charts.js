@@ -84,9 +84,9 @@ export function steps({ segments }) {
   };
   const traces = [
     step("Discharge bid", "discharge_bid", ORANGE),
-    step("Ceiling", "discharge_ceiling", ORANGE, "dot"),
+    step("Discharge ceiling", "discharge_ceiling", ORANGE, "dot"),
     step("Charge bid", "charge_bid", BLUE),
-    step("Ceiling", "charge_ceiling", BLUE, "dot"),
+    step("Charge ceiling", "charge_ceiling", BLUE, "dot"),
   ];
   return draw("steps", traces, { xaxis: socAxis("State of charge (%)"), yaxis: valueAxis("Price ($/MWh)") });
 }

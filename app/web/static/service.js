@@ -15,6 +15,9 @@ export class Problem extends Error {
   }
 }
 
+const keyProblem = () =>
+  new Problem(401, key.get() ? "That key is not valid. Enter another." : "This service needs an API key. Enter yours.");
+
 /** A path with its query. Parameters with no value are left out. */
 export function address(path, query = {}) {
   const given = Object.entries(query).filter(([, value]) => (value ?? "") !== "");
@@ -22,12 +25,15 @@ export function address(path, query = {}) {
 }
 
 export async function call(path, query, body) {
+  // A header cannot carry the curly quotes that a pasted key may have picked up.
+  if (/[^ -~]/.test(key.get() ?? "")) throw keyProblem();
   const headers = key.get() ? { Authorization: `Bearer ${key.get()}` } : {};
   const options = body
     ? { method: "POST", headers: { ...headers, "Content-Type": "application/json" }, body: JSON.stringify(body) }
     : { headers };
   const response = await fetch(address(path, query), options);
   if (response.ok) return response;
+  if (response.status === 401) throw keyProblem();
   const problem = await response.json().catch(() => ({}));
   throw new Problem(response.status, problem.detail ?? `The service answered ${response.status}.`);
 }

@@ -1,12 +1,12 @@
 // A study's state, and its report once there is one.
 
-import { attempt, button, clockOf, el, note, title } from "./dom.js";
+import { attempt, button, clockOf, el, note, shortId, title } from "./dom.js";
 import { call, download, json } from "./service.js";
 
 export async function show(main, id) {
   const path = `/v1/studies/${encodeURIComponent(id)}`;
   const study = await json(path);
-  const heading = title(study.name ?? `Study …${id.slice(-8)}`);
+  const heading = title(study.name ?? `Study ${shortId(id)}`);
   const state = `${study.kind}, ${study.status}: ${study.parts_done} of ${study.parts} parts done.`;
   main.replaceChildren(heading, note(`${state} Created ${clockOf().full(study.created_at)}. ${study.message ?? ""}`));
   if (!study.finished_at) setTimeout(() => attempt(() => show(main, id)), 2000);
