@@ -218,3 +218,9 @@ def test_dask_forgets_a_part_once_it_is_kept(local):
     assert held == [True] * 3
     # A study that was stopped after its last part has only to be combined.
     assert compute(local, request, 3, parts, keep) == result
+
+
+def test_ctrl_c_is_left_to_the_local_clusters_owner(local):
+    [pid] = local.run(os.getpid).values()
+    os.kill(pid, signal.SIGINT)
+    assert local.submit(os.getpid, pure=False).result() == pid

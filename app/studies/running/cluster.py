@@ -16,7 +16,7 @@ from app.studies.running.settings import StudySettings
 _POLL_SECONDS = 0.05
 _CONNECT_SECONDS = 10
 _FETCH_SECONDS = 10
-_NO_HTTP = "app.studies.running.no_http"
+_LOCAL_SETUP = "app.studies.running.local_setup"
 _LOST = "The connection to the Dask scheduler was lost."
 
 
@@ -58,8 +58,8 @@ def _local(workers: int) -> Any:
         # Whoever can talk to Dask can run code on it, so all must show a key made for this cluster.
         security=Security.temporary(),
         dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False, "preload": [_NO_HTTP]},
-        preload=[_NO_HTTP, "app.studies.worker_setup"],
+        scheduler_kwargs={"dashboard": False, "preload": [_LOCAL_SETUP]},
+        preload=[_LOCAL_SETUP, "app.studies.worker_setup"],
         silence_logs=logging.CRITICAL,
     )
 
