@@ -31,7 +31,7 @@ from app.studies.simulation.scores import LABELS, policy_rows, policy_tables, po
 
 _MODES = {
     "in_sample": "Errors are fitted to the whole history, the days played included. Each day "
-    "starts at the unit's initial SoC, so the saving includes energy that was not paid for.",
+    "starts at the unit's initial SoC, whose energy is free unless a terminal value prices it.",
     "strict": "Each day's errors are fitted to earlier days only, and SoC is carried from day to "
     "day. Perfect foresight sees the whole period; every other policy sees one day's forecast.",
 }

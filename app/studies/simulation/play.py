@@ -17,7 +17,8 @@ Plans = dict[str, Floats]
 
 FIGURES = (*Accounts._fields, "surplus_mwh")
 
-# Fine enough that perfect foresight loses under 0.1% of its saving to the steps in its bids.
+# Perfect foresight loses under 0.1% of its saving to the steps in its bids, for a unit of up to
+# 100 hours.
 _FORESIGHT_SEGMENTS = 400
 
 
