@@ -11,6 +11,7 @@ MAX_DEPTH = 32
 MAX_CONTAINERS = 300_000
 MAX_NAMES = 1_000_000
 MAX_VALUES = 4_000_000
+_CONTAINERS = frozenset((dict, list))
 
 
 def parse_json(content: bytes) -> Any:
@@ -37,7 +38,7 @@ def parse_json(content: bytes) -> Any:
             child
             for parent in level
             for child in (parent.values() if isinstance(parent, dict) else parent)
-            if isinstance(child, (dict, list))
+            if type(child) in _CONTAINERS
         ]
         if not level:
             return data

@@ -59,8 +59,12 @@ class SystemDefinition(PowerSystem):
 class Outages(Input):
     """The MW available, by id: 0 for an outage. Each is one number, or one per interval."""
 
-    generators: dict[Id, OneOrSeries[Rating]] = doc("By generator.", "MW", default={})
-    storage: dict[Id, OneOrSeries[Rating]] = doc("By storage unit.", "MW", default={})
+    generators: dict[Id, OneOrSeries[Rating]] = doc(
+        "By generator.", "MW", default={}, max_length=sizes.MAX_GENERATORS
+    )
+    storage: dict[Id, OneOrSeries[Rating]] = doc(
+        "By storage unit.", "MW", default={}, max_length=sizes.MAX_UNITS
+    )
 
 
 class SystemRunRequest(Horizon):
@@ -68,7 +72,9 @@ class SystemRunRequest(Horizon):
 
     system_id: Name = doc("The system, as registered with PUT /v1/systems/{system_id}.")
     system_version: Version | None = doc("The newest if absent.", "version", default=None)
-    initial_soc: dict[Id, MeasuredSoc] = doc("SoC at `start` of every unit, by id.", "fraction")
+    initial_soc: dict[Id, MeasuredSoc] = doc(
+        "SoC at `start` of every unit, by id.", "fraction", max_length=sizes.MAX_UNITS
+    )
     outages: Outages = doc("Resources that are out or derated.", default=Outages())
     forecast_error: ForecastError | None = doc(
         "Replaces the system's error model for this run.", default=None

@@ -1,13 +1,13 @@
 """Cost curves as operators hold them, each of which reads as a stack of convex blocks."""
 
+import math
 from typing import Annotated, Literal, NamedTuple
 
-import numpy as np
-from numpy.polynomial import Polynomial
 from pydantic import Field
 
 from app.pricing.failures import FieldPath, InputError
 from app.pricing.schema import sizes
+from app.pricing.schema.as_sent import sent_list, sent_object
 from app.pricing.schema.fields import Cost, Input, Power, Price, Rating, doc
 
 COST_KINDS = ("polynomial", "piecewise_linear", "piecewise_quadratic", "step_offer")
@@ -68,12 +68,14 @@ class PolynomialCost(Input):
     def _require_convex(self, min_mw: float, max_mw: float) -> None:
         c = [*self.coefficients, 0.0, 0.0]
         turn = -c[3] / (4 * c[4]) if c[4] > 0 else min_mw
-        candidates = np.array([min_mw, max_mw, min(max(turn, min_mw), max_mw)])
-        curvature = Polynomial(c).deriv(2)(candidates)
-        if curvature.min() * (max_mw - min_mw) < -1e-9:
+        curvature, mw = min(
+            (2 * c[2] + x * (6 * c[3] + x * 12 * c[4]), x)
+            for x in (min_mw, max_mw, min(max(turn, min_mw), max_mw))
+        )
+        if curvature * (max_mw - min_mw) < -1e-9:
             raise InputError(
                 ("coefficients",),
-                f"the cost is concave at {candidates[curvature.argmin()]:g} MW. Its marginal "
+                f"the cost is concave at {mw:g} MW. Its marginal "
                 "cost must never fall between min_mw and max_mw: fit a convex curve.",
             )
 
@@ -163,6 +165,13 @@ CostCurve = Annotated[
 ]
 
 
+def blocks_as_sent(cost: object) -> int:
+    """The most blocks that a curve, not yet validated, can have: one more than its pieces."""
+    sent = sent_object(cost)
+    pieces = len(sent_list(sent.get("pieces") or sent.get("steps")))
+    return len(sent_list(sent.get("points"))) or pieces + 1
+
+
 def _stack(
     field: str,
     first: tuple[float, float],
@@ -193,7 +202,7 @@ def _stack(
 
 def _require_rising(path: FieldPath, pieces: list[tuple[int, Piece]]) -> None:
     """Compare each piece with the dearest before it, so that small falls cannot add up."""
-    highest = assured = -np.inf
+    highest = assured = -math.inf
     for index, piece in pieces:
         if piece.price + piece.noise < assured - 1.5 * ROUNDING:
             raise InputError(

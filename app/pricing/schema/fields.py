@@ -1,6 +1,5 @@
 """Field types and checks that the request and response models share."""
 
-import difflib
 from collections.abc import Iterable
 from datetime import datetime
 from typing import Annotated, Any, TypeVar
@@ -18,10 +17,11 @@ from pydantic import (
     Tag,
     model_validator,
 )
-from pydantic_core import CoreSchema
+from pydantic_core import CoreSchema, core_schema
 
 from app.pricing.failures import FieldPath, InputError
 from app.pricing.schema import sizes
+from app.pricing.schema.as_sent import check_outline
 
 
 def doc(text: str, unit: str | None = None, **options: Any) -> Any:
@@ -31,15 +31,31 @@ def doc(text: str, unit: str | None = None, **options: Any) -> Any:
     return Field(description=f"{text} Unit: {unit}.", json_schema_extra={"x-unit": unit}, **options)
 
 
-def _stop_at_first_bad_entry(schema: Any) -> None:
-    """A body of a few megabytes can hold millions of faults, and listing them takes gigabytes."""
+def _whole(value: Any) -> Any:
+    """JSON has one kind of number, so 10.0 is as whole as 10."""
+    exact = isinstance(value, float) and value.is_integer() and abs(value) <= 2**53
+    return int(value) if exact else value
+
+
+def _adapt(schema: Any) -> None:
+    """Change how a finished core schema validates, and leave its JSON Schema as it is."""
     if isinstance(schema, dict):
-        if schema.get("type") in ("list", "dict"):
+        kind = schema.get("type")
+        if kind == "function-before" and schema["function"]["function"] is _whole:
+            return
+        if kind == "int":
+            # A BeforeValidator on the type would come between `int` and a field's own bounds.
+            bounded: Any = dict(schema)
+            schema.clear()
+            schema.update(core_schema.no_info_before_validator_function(_whole, bounded))
+            return
+        if kind in ("list", "dict"):
+            # A few megabytes can hold millions of faults, and listing them takes gigabytes.
             schema["fail_fast"] = True
         schema = [part for key, part in schema.items() if key not in ("metadata", "default")]
     for part in schema:
         if isinstance(part, dict | list | tuple):
-            _stop_at_first_bad_entry(part)
+            _adapt(part)
 
 
 class Input(BaseModel):
@@ -52,25 +68,20 @@ class Input(BaseModel):
         cls, source: type[BaseModel], handler: GetCoreSchemaHandler
     ) -> CoreSchema:
         schema = handler(source)
-        _stop_at_first_bad_entry(handler.resolve_ref_schema(schema))
+        _adapt(handler.resolve_ref_schema(schema))
         return schema
 
     @model_validator(mode="before")
     @classmethod
-    def _name_the_misspelt_key(cls, data: Any) -> Any:
+    def _check_as_sent(cls, data: Any) -> Any:
         if isinstance(data, dict):
-            known = {field.alias or name for name, field in cls.model_fields.items()}
-            for key in data:
-                if key not in known:
-                    shown = repr(str(key)[:80])[1:-1]
-                    close = difflib.get_close_matches(shown, known, n=1)
-                    fix = (
-                        f"Did you mean '{close[0]}'?"
-                        if close
-                        else f"Remove it; the fields here are {', '.join(sorted(known))}."
-                    )
-                    raise InputError((shown,), f"Unknown field. {fix}")
+            check_outline(cls, data)
+            cls._check_size_as_sent(data)
         return data
+
+    @classmethod
+    def _check_size_as_sent(cls, data: dict[str, Any]) -> None:
+        """Refuse what is too large before any of it is built. Any field may still be wrong."""
 
 
 def parse_time(value: Any) -> datetime:

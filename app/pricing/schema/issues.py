@@ -4,13 +4,14 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from app.pricing.failures import InputError, field_name
+from app.pricing.schema.as_sent import too_many
 from app.pricing.schema.costs import COST_KINDS
 
 _FIXES = {
     "missing": "This field is required. Add it.",
     "finite_number": "Must be a finite number. Replace NaN or infinity with a value.",
     "float_type": "Must be a number, written without quotes.",
-    "int_type": "Must be a whole number, written without quotes or a decimal point.",
+    "int_type": "Must be a whole number, written without quotes.",
     "bool_type": "Must be true or false, written without quotes.",
     "model_type": "Must be a JSON object.",
     "model_attributes_type": "Must be a JSON object.",
@@ -40,7 +41,7 @@ def _describe(error: Mapping[str, Any]) -> Issue:
     message = _FIXES.get(error["type"]) or f"{error['msg']}."
     given = error.get("input")
     if error["type"] == "too_long":
-        message = f"Has over {error['ctx']['max_length']:,} entries, the limit. Send fewer."
+        message = too_many(error["ctx"]["max_length"])
     if error["type"].startswith(("less_than", "greater_than")) and isinstance(given, int | float):
         message = f"{error['msg']}, but it is {str(given)[:24]}."
         if error["ctx"].get("le", error["ctx"].get("lt", 2)) < 2 <= given <= 100:

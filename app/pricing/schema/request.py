@@ -1,13 +1,16 @@
 """The input of a run: a power system, and a horizon over which to price it."""
 
 import hashlib
-from typing import Annotated, Literal, Self
+import math
+from typing import Annotated, Any, Literal, Self
 
 import orjson
 from pydantic import Field, model_validator
 
 from app.pricing.failures import FieldPath, InputError
 from app.pricing.schema import sizes
+from app.pricing.schema.as_sent import sent_list, sent_object
+from app.pricing.schema.costs import blocks_as_sent
 from app.pricing.schema.fields import (
     Cost,
     Count,
@@ -174,7 +177,7 @@ class RunRequest(PowerSystem, Horizon):
         self._check_lengths()
         self._check_latest_error()
         self._check_system_curves()
-        self._check_size()
+        self._check_dispatches()
         return self
 
     def _check_lengths(self) -> None:
@@ -220,18 +223,29 @@ class RunRequest(PowerSystem, Horizon):
                 f"Use indices from 0 to {len(self.net_load_mw) - 1}.",
             )
 
-    def _check_size(self) -> None:
-        intervals, units = len(self.net_load_mw), len(self.storage)
-        blocks = sum(len(generator.blocks) for generator in self.generators)
-        parts = len(self.network.buses) + len(self.network.lines) if self.network else 0
+    @classmethod
+    def _check_size_as_sent(cls, data: dict[str, Any]) -> None:
+        intervals, units = (len(sent_list(data.get(name))) for name in ("net_load_mw", "storage"))
+        segments = data.get("segments", cls.model_fields["segments"].default)
+        if not isinstance(segments, int | float) or not 0 < segments < math.inf:
+            segments = 1  # Validation refuses it next.
+        _require_at_most(
+            ("segments",), "The number of segments", segments, sizes.MAX_SEGMENTS, "Ask for fewer."
+        )
+        generators = map(sent_object, sent_list(data.get("generators")))
+        blocks = sum(blocks_as_sent(generator.get("cost")) for generator in generators)
+        network = sent_object(data.get("network"))
+        parts = sum(len(sent_list(network.get(name))) for name in ("buses", "lines"))
         for field, what, each, limit in (
             ("generators", "cost blocks", blocks, sizes.MAX_BLOCK_INTERVALS),
             ("storage", "units", units, sizes.MAX_UNIT_INTERVALS),
-            ("segments", "units × segments", units * self.segments, sizes.MAX_CURVE_SEGMENTS),
+            ("segments", "units × segments", units * int(segments), sizes.MAX_CURVE_SEGMENTS),
             ("network", "buses and lines", parts, sizes.MAX_NETWORK_INTERVALS),
         ):
             fix = f"Send fewer intervals or {what}."
             _require_at_most((field,), f"Intervals × {what}", intervals * each, limit, fix)
+
+    def _check_dispatches(self) -> None:
         if not self.soc_is_only_link:
             chosen_units, chosen_intervals = self.system_curve_choice
             _require_at_most(
@@ -243,6 +257,6 @@ class RunRequest(PowerSystem, Horizon):
             )
 
 
-def _require_at_most(path: FieldPath, what: str, size: int, limit: int, fix: str) -> None:
+def _require_at_most(path: FieldPath, what: str, size: float, limit: int, fix: str) -> None:
     if size > limit:
         raise InputError(path, f"{what} is {size:,}, over the limit of {limit:,}. {fix}")

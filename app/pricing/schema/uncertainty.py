@@ -1,11 +1,12 @@
 """The forecast error, and the risk that the operator accepts."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from app.pricing.failures import InputError
 from app.pricing.schema import sizes
+from app.pricing.schema.as_sent import sent_list
 from app.pricing.schema.fields import (
     Count,
     Flag,
@@ -156,6 +157,12 @@ class ForecastError(Input):
         for name, value in self.parameters or ():
             require_length(("parameters", name), value, length, of)
 
+    @classmethod
+    def _check_size_as_sent(cls, data: dict[str, Any]) -> None:
+        count = sum(len(sent_list(each)) for each in sent_list(data.get("samples_mw")))
+        if count > sizes.MAX_SAMPLES:
+            raise InputError(("samples_mw",), f"Send at most {sizes.MAX_SAMPLES:,} in all.")
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.model == "versatile" and self.parameters is not None:
@@ -171,8 +178,6 @@ class ForecastError(Input):
                 raise InputError(
                     (name,), f"The '{self.model}' model takes {needed} instead. Remove {name}."
                 )
-        if sum(map(len, self.samples_mw or ())) > sizes.MAX_SAMPLES:
-            raise InputError(("samples_mw",), f"Send at most {sizes.MAX_SAMPLES:,} in all.")
         if self.time_of_day is not None:
             self.require_lengths(self.time_of_day.slots, "slot of the day")
         return self
