@@ -9,7 +9,7 @@ from typing import Any
 from sqlalchemy import Connection, Table, select
 
 from app.pricing.failures import InputError
-from app.store import tables
+from app.store import clock, tables
 from app.store.columns import NOW, insert_if_new
 from app.store.database import Database, SetupError
 from app.store.migrate import open_database
@@ -60,6 +60,7 @@ def _copy(live: Database, archive: Database, run_ids: list[str]) -> None:
             for table in (tables.published_units, tables.definitions):
                 for row in source.execute(select(table)).mappings():
                     target.execute(insert_if_new(target, table), dict(row))
+            target.execute(tables.clock.update().values(last_change=clock.last_change(source)))
 
 
 def _remove(live: Connection, archive: Connection, run_id: str, name: str) -> None:

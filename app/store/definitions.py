@@ -7,7 +7,7 @@ from typing import Any, Literal
 import orjson
 from sqlalchemy import Connection, RowMapping, func, select, tuple_
 
-from app.store.columns import NOW, insert_if_new
+from app.store import clock
 from app.store.packing import deflate, inflate
 from app.store.tables import definitions
 
@@ -19,21 +19,20 @@ def put(
     connection: Connection, kind: Kind, name: str, document: bytes, by: str
 ) -> tuple[RowMapping, bool]:
     """The version that holds `document`, and whether it is new. The newest is not repeated."""
-    while True:
-        newest = get(connection, kind, name)
-        if newest is not None and content(newest) == orjson.loads(document):
-            return newest, False
-        insert = insert_if_new(connection, definitions).values(
-            kind=kind,
-            id=name,
-            version=1 if newest is None else newest["version"] + 1,
-            created_at=NOW,
-            created_by=by,
-            document=deflate(document),
-        )
-        # No row comes back if another request has just taken this version's number.
-        if added := connection.execute(insert.returning(*_HEADER)).mappings().first():
-            return added, True
+    # The stamp's turn also keeps two requests from taking one version's number.
+    packed, created_at = deflate(document), clock.stamp(connection)
+    newest = get(connection, kind, name)
+    if newest is not None and content(newest) == orjson.loads(document):
+        return newest, False
+    insert = definitions.insert().values(
+        kind=kind,
+        id=name,
+        version=1 if newest is None else newest["version"] + 1,
+        created_at=created_at,
+        created_by=by,
+        document=packed,
+    )
+    return connection.execute(insert.returning(*_HEADER)).mappings().one(), True
 
 
 def get(

@@ -4,8 +4,9 @@ from collections.abc import Collection, Sequence
 from datetime import datetime, timedelta
 from typing import Any
 
-from sqlalchemy import Connection, RowMapping, exists, select
+from sqlalchemy import Connection, RowMapping, bindparam, exists, select
 
+from app.store import clock
 from app.store.columns import NOW, day_number, insert_if_new
 from app.store.packing import PackedRun
 from app.store.paging import newest_first
@@ -22,6 +23,7 @@ from app.store.tables import (
 _SUMMARIES = select(runs, withdrawals.c.withdrawn_at, archived_runs.c.archive).select_from(
     runs.outerjoin(withdrawals).outerjoin(archived_runs)
 )
+_UNIT = select(run_units.c.result).filter_by(run_id=bindparam("run"), storage_id=bindparam("unit"))
 
 
 class Archived(Exception):
@@ -41,16 +43,15 @@ def add(connection: Connection, run: PackedRun, **columns: Any) -> RowMapping:
             for position, (name, unit) in enumerate(run.units.items())
         ],
     )
-    if run.summary["published"]:
-        # Sorted, so that two runs at once take their locks in the same order.
-        connection.execute(
-            insert_if_new(connection, published_units).values(since=NOW),
-            [{"storage_id": name, "system_id": columns["system_id"]} for name in sorted(run.units)],
-        )
-    # The time stamp comes last, to be as near as it can to the commit that puts the run in force.
-    stamped = runs.insert().values(created_at=NOW).returning(runs)
+    created_at = clock.stamp(connection) if run.summary["published"] else NOW
+    stamped = runs.insert().values(created_at=created_at).returning(runs)
     row = connection.execute(stamped, columns | run.summary).mappings().one()
     if row["published"]:
+        since = {"system_id": row["system_id"], "since": row["created_at"]}
+        connection.execute(
+            insert_if_new(connection, published_units),
+            [since | {"storage_id": name} for name in run.units],
+        )
         days = range(day_number(row["start"]), day_number(row["end"] - timedelta.resolution) + 1)
         entry = {name: row[name] for name in ("system_id", "created_at", "start", "end")}
         entry["run_id"] = run_id
@@ -70,6 +71,14 @@ def document(connection: Connection, run_id: str, name: str) -> bytes:
         _require_not_archived(connection, run_id)
         raise LookupError(f"Run {run_id} has no stored {name}.")
     return content
+
+
+def unit(connection: Connection, run_id: str, storage_id: str) -> bytes | None:
+    """One packed unit, if the run has it."""
+    packed: bytes | None = connection.scalar(_UNIT, {"run": run_id, "unit": storage_id})
+    if packed is None:
+        _require_not_archived(connection, run_id)
+    return packed
 
 
 def units(
@@ -107,8 +116,10 @@ def _require_not_archived(connection: Connection, run_id: str) -> None:
 def withdraw(connection: Connection, run_id: str, by: str, reason: str) -> RowMapping:
     """Take a run out of force. If it has been withdrawn before, return that record."""
     _require_not_archived(connection, run_id)
-    record = {"run_id": run_id, "withdrawn_at": NOW, "withdrawn_by": by, "reason": reason}
-    connection.execute(insert_if_new(connection, withdrawals).values(record))
+    record = {"run_id": run_id, "withdrawn_by": by, "reason": reason}
+    connection.execute(
+        insert_if_new(connection, withdrawals), record | {"withdrawn_at": clock.stamp(connection)}
+    )
     return connection.execute(select(withdrawals).filter_by(run_id=run_id)).mappings().one()
 
 

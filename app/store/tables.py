@@ -93,6 +93,14 @@ withdrawals = Table(
     Column("reason", String, nullable=False),
 )
 
+# One row, and the only one behind a price that changes. `clock.py` keeps it.
+clock = Table(
+    "clock",
+    metadata,
+    Column("id", Integer, primary_key=True, autoincrement=False),
+    Column("last_change", UtcTime, nullable=False),
+)
+
 # Runs whose documents and units have been moved to a file.
 archived_runs = Table(
     "archived_runs", metadata, _run_id(), Column("archive", String, nullable=False)
