@@ -14,11 +14,13 @@ class Settings(BaseSettings):
     )
 
     database_url: SecretStr = SecretStr("sqlite:///storebid.db")
+    database_timeout_seconds: float = Field(default=10.0, ge=1, le=3600)
     workers: int = Field(default=2, ge=1, le=256)
     worker_niceness: int = Field(default=5, ge=0, le=19)
     queue_size: int = Field(default=16, ge=0)
     deadline_seconds: float = Field(default=240.0, gt=0, le=MAX_DEADLINE_SECONDS)
     max_body_bytes: int = Field(default=32 * 2**20, ge=1024)
+    max_body_seconds: float = Field(default=60.0, gt=0, le=3600)
     operator_key: SecretStr | None = None
     allow_no_keys: bool = False
     log_level: Literal["debug", "info", "warning", "error"] = "info"

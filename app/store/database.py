@@ -1,17 +1,21 @@
 """Connections to Postgres or SQLite, set up so that both behave alike."""
 
 import sqlite3
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import Any
 
+from psycopg.errors import ConnectionTimeout
 from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
-from sqlalchemy.exc import ArgumentError
+from sqlalchemy.exc import ArgumentError, OperationalError, SQLAlchemyError
+
+from app.store.postgres import Silence, TimedConnection
 
 _SQLITE_WAIT_SECONDS = 30
-# Without these, a database that has stopped answering holds a request for many minutes.
+# Without these, a machine that has left the network holds a request for many minutes.
 _POSTGRES_TIMEOUTS = {
     "connect_timeout": "5",
     "keepalives_idle": "10",
@@ -25,8 +29,16 @@ class SetupError(Exception):
     """The database cannot be used as it is named or as it stands. The message gives the fix."""
 
 
+class Stalled(SQLAlchemyError):
+    """The database did not answer when it was last tried, and is being tried again."""
+
+
 class Database:
-    def __init__(self, url: str) -> None:
+    """`timeout_seconds` bounds each wait for Postgres. Migrations and commands have no bound."""
+
+    def __init__(self, url: str, timeout_seconds: float | None = None) -> None:
+        self._stalled = False
+        self._retrying = threading.Lock()
         self.url = _parse(url)
         self.name = self.url.set(query={}).render_as_string(hide_password=True)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
@@ -42,15 +54,37 @@ class Database:
         )
         if self.is_sqlite:
             event.listen(self._engine, "connect", _prepare_sqlite)
+        elif timeout_seconds is not None:
+
+            @event.listens_for(self._engine, "do_connect")
+            def connect(_: Any, __: Any, arguments: Any, options: Any) -> TimedConnection:
+                return TimedConnection.open(timeout_seconds, *arguments, **options)
 
     def read(self) -> Connection:
         """A connection for queries, to be used in a `with` block."""
-        return self._engine.connect()
+        if not self._stalled:
+            return self._connect()
+        # One caller at a time waits to find out. If all did, they would queue for threads.
+        if not self._retrying.acquire(blocking=False):
+            raise Stalled
+        try:
+            return self._connect()
+        finally:
+            self._retrying.release()
+
+    def _connect(self) -> Connection:
+        try:
+            connection = self._engine.connect()
+        except OperationalError as error:
+            self._stalled = isinstance(error.orig, ConnectionTimeout | Silence)
+            raise
+        self._stalled = False
+        return connection
 
     @contextmanager
     def write(self) -> Iterator[Connection]:
         """A transaction, on disk when the block ends and undone if it raises."""
-        with self._engine.connect() as connection:
+        with self.read() as connection:
             if not self.is_sqlite:
                 connection.execution_options(isolation_level="READ COMMITTED")
             with connection.begin():

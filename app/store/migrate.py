@@ -1,5 +1,6 @@
 """Bringing a database up to this release's tables."""
 
+from contextlib import closing
 from pathlib import Path
 
 from alembic import command
@@ -13,25 +14,23 @@ from app.store.database import Database, SetupError
 LOCK = int.from_bytes(b"storebid")
 
 
-def open_database(url: str) -> Database:
-    """Connect and migrate. Replicas that start together take turns, and all or none is applied."""
-    database = Database(url)
-    try:
-        with database.write() as connection:
-            if not database.is_sqlite:
-                connection.execute(select(func.pg_advisory_xact_lock(LOCK)))
-            command.upgrade(alembic_config(connection), "head")
-    except DBAPIError as error:
-        database.close()
-        raise SetupError(
-            f"Cannot use the database {database.name}: {error.orig}\nCheck STOREBID_DATABASE_URL."
-        ) from error
-    except CommandError as error:
-        database.close()
-        raise SetupError(
-            f"Cannot migrate {database.name}: {error}. If a later release wrote it, run that one."
-        ) from error
-    return database
+def open_database(url: str, timeout_seconds: float | None = None) -> Database:
+    """Migrate and connect. Replicas that start together take turns, and all or none is applied."""
+    with closing(Database(url)) as database:
+        try:
+            with database.write() as connection:
+                if not database.is_sqlite:
+                    connection.execute(select(func.pg_advisory_xact_lock(LOCK)))
+                command.upgrade(alembic_config(connection), "head")
+        except DBAPIError as error:
+            fix = "Check STOREBID_DATABASE_URL."
+            raise SetupError(
+                f"Cannot use the database {database.name}: {error.orig}\n{fix}"
+            ) from error
+        except CommandError as error:
+            fix = "If a later release wrote it, run that one."
+            raise SetupError(f"Cannot migrate {database.name}: {error}. {fix}") from error
+    return Database(url, timeout_seconds)
 
 
 def alembic_config(connection: Connection) -> Config:
