@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from app.api.oversight import Withdrawal
     from app.api.problems import FieldIssue
     from app.api.run_models import Run
-    from app.api.screenings import Screening
+    from app.api.screening_models import Screening
     from app.market.replay import Replay
 
 # 504 is for a gateway that gave up. The service's own, for a deadline, is final.

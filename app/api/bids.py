@@ -10,7 +10,7 @@ from typing_extensions import TypedDict
 
 from app.api import examples, lookups
 from app.api.dependencies import Db
-from app.api.lookups import NOT_IN_FORCE, AsOf, Rules, RulesUsed, StorageId, WhichSystem
+from app.api.lookups import NOT_IN_FORCE, AnswerAsOf, AsOf, Rules, RulesUsed, StorageId, WhichSystem
 from app.api.routing import QueryTime, json_response, make_router, validate
 from app.api.runs import UnitLimit, UnitOffset
 from app.market.offers import OfferStep, default_offer
@@ -20,8 +20,10 @@ from app.pricing.failures import InputError
 from app.pricing.schema.fields import Id, Input, Time, doc
 from app.pricing.schema.resources import TELEMETRY_MARGIN, MeasuredSoc
 from app.pricing.schema.result import End, RunWarning, Segment, Start
+from app.pricing.schema.sizes import MAX_UNITS
 from app.store import in_force, runs
 from app.store.database import Database
+from app.store.packing import UnitReader
 
 router = make_router("Bids and ceilings")
 
@@ -42,9 +44,10 @@ SystemId = Annotated[
 class Source(TypedDict):
     """The run in force, and the rules applied to it."""
 
+    as_of: AnswerAsOf
     run_id: Annotated[str, doc("The run.")]
     run_created_at: Annotated[datetime, doc("When it came into force.")]
-    run_age_seconds: Annotated[float, doc("Its age now, or at `as_of`.", "seconds")]
+    run_age_seconds: Annotated[float, doc("Its age now, or at the `as_of` sent.", "seconds")]
     run_end: Annotated[datetime, doc("End of its horizon.")]
     system_id: Annotated[str, doc("Its system.")]
     market_rules: Annotated[RulesUsed, doc("The rules that the offer curve obeys.")]
@@ -87,7 +90,9 @@ class MeasuredSocs(Input):
 
     at: Time | None = doc(_AT, default=None)
     soc: dict[Id, MeasuredSoc] = doc(
-        "By unit. A unit that is left out is at the SoC that the run scheduled.", "fraction"
+        "By unit. A unit that is left out is at the SoC that the run scheduled.",
+        "fraction",
+        max_length=MAX_UNITS,
     )
     market_rules: Name | None = doc(lookups.WHICH_RULES, default=None)
     as_of: Time | None = doc(lookups.AS_OF, default=None)
@@ -117,12 +122,14 @@ def get_bid(
     as_of: AsOf = None,
 ) -> Response:
     """From the newest published run that has the unit, covers the time and is not withdrawn."""
-    at = at or as_of or datetime.now(UTC)
+    asked_at = as_of or datetime.now(UTC)
     with database.read() as connection:
+        as_of = lookups.as_of_or_latest(connection, as_of)
         record = lookups.unit_record(connection, storage_id, system_id, as_of)
-        run, position = lookups.unit_in_force(record, at, soc)
+        run, position = lookups.UnitInForce(record).at(at or asked_at, soc)
         rules = lookups.rules_named(connection, market_rules or run["market_rules"], as_of)
-    return json_response({**_source(run, rules, as_of), **_bid(position, rules, soc is not None)})
+    source = _source(run, rules, as_of, asked_at)
+    return json_response({**source, **_bid(position, rules, soc is not None)})
 
 
 @router.get(
@@ -171,27 +178,30 @@ def query_system_bids(
 def _system_bids(
     database: Database, system_id: str, asked: MeasuredSocs, offset: int, limit: int | None
 ) -> SystemBids:
-    at = asked.at or asked.as_of or datetime.now(UTC)
+    asked_at = asked.as_of or datetime.now(UTC)
+    at = asked.at or asked_at
     with database.read() as connection:
-        run = lookups.run_in_force(in_force.Record(connection, system_id, asked.as_of), at)
+        as_of = lookups.as_of_or_latest(connection, asked.as_of)
+        run = lookups.run_in_force(in_force.Record(connection, system_id, as_of), at)
         if unknown := runs.missing_units(connection, run["id"], asked.soc):
             raise InputError(("soc", unknown[0]), "The run in force has no such unit. Remove it.")
         name = asked.market_rules or run["market_rules"]
-        rules = lookups.rules_named(connection, name, asked.as_of)
+        rules = lookups.rules_named(connection, name, as_of)
         units = runs.units(connection, run["id"], offset=offset, limit=limit)
     bids = []
     for name, unit in units.items():
         try:
-            position = lookups.position_in(unit, at, asked.soc.get(name))
+            position = lookups.position_in(UnitReader(unit), at, asked.soc.get(name))
         except InputError as error:
             raise InputError(("soc", name), error.message) from None
         bids.append(_bid(position, rules, name in asked.soc))
-    return {**_source(run, rules, asked.as_of), "unit_count": run["unit_count"], "bids": bids}
+    return {**_source(run, rules, as_of, asked_at), "unit_count": run["unit_count"], "bids": bids}
 
 
-def _source(run: RowMapping, rules: Rules, as_of: datetime | None) -> Source:
-    age = (as_of or datetime.now(UTC)) - run["created_at"]
+def _source(run: RowMapping, rules: Rules, as_of: datetime, asked_at: datetime) -> Source:
+    age = max(asked_at, as_of) - run["created_at"]
     return {
+        "as_of": as_of,
         "run_id": run["id"],
         "run_created_at": run["created_at"],
         "run_age_seconds": age.total_seconds(),

@@ -8,19 +8,25 @@ from typing import Annotated, Any, Literal, Self
 
 from fastapi import Query, Request, Response
 from fastapi.responses import StreamingResponse
-from sqlalchemy import select
 from typing_extensions import TypedDict
 
 from app.api import examples
 from app.api.dependencies import Db
-from app.api.lookups import NOT_IN_FORCE, AsOf, StorageId, WhichSystem, unit_record
+from app.api.lookups import (
+    NOT_IN_FORCE,
+    AnswerAsOf,
+    AsOf,
+    StorageId,
+    WhichSystem,
+    as_of_or_latest,
+    unit_record,
+)
 from app.api.routing import Cursor, QueryTime, json_response, make_router, require_order
 from app.api.run_models import NextCursor, pick
 from app.csvio import to_csv
 from app.pricing.failures import InputError
 from app.pricing.schema.fields import doc, parse_time
 from app.pricing.schema.result import End, Segment, Start
-from app.store.columns import NOW
 from app.store.database import Database
 from app.store.paging import BAD_CURSOR
 
@@ -44,6 +50,7 @@ class Ceilings(TypedDict):
 
     storage_id: Annotated[str, doc("The unit.")]
     system_id: Annotated[str, doc("Its system.")]
+    as_of: AnswerAsOf
     intervals: Annotated[
         list[CeilingInterval], doc("In time order. Times with nothing in force are left out.")
     ]
@@ -61,7 +68,7 @@ class _Search:
     def page(self, database: Database, limit: int) -> Ceilings:
         with database.read() as connection:
             # The cursor holds this, so a run published between two pages changes neither.
-            as_of = self.as_of or connection.execute(select(NOW)).scalar_one()
+            as_of = as_of_or_latest(connection, self.as_of)
             record = unit_record(connection, self.storage_id, self.system_id, as_of)
             found = list(islice(record.intervals(self.start, self.end), limit + 1))
         intervals: list[CeilingInterval] = []
@@ -83,6 +90,7 @@ class _Search:
         return {
             "storage_id": self.storage_id,
             "system_id": record.system_id,
+            "as_of": as_of,
             "intervals": intervals,
             "next_cursor": "_".join(f"{t.astimezone(UTC):%Y%m%dT%H%M%S.%fZ}" for t in resume)
             or None,

@@ -15,10 +15,10 @@ from app.market.rules import MarketRules
 from app.market.systems import INLINE, Name
 from app.pricing.failures import InputError
 from app.pricing.schema.fields import Id, doc
-from app.store import definitions, in_force
-from app.store.packing import read_unit
+from app.store import clock, definitions, in_force
+from app.store.packing import UnitReader
 
-AS_OF = "Give the answer as it stood at this time."
+AS_OF = "Give the answer as it stood at this time. An answer's own `as_of` reproduces it exactly."
 WHICH_SYSTEM = (
     "The unit's system. Needed only if several have published this storage id; "
     f"`{INLINE}` stands for the runs that name no system."
@@ -30,6 +30,13 @@ StorageId = Annotated[
 ]
 AsOf = Annotated[QueryTime | None, Query(description=AS_OF)]
 WhichSystem = Annotated[Name | None, Query(description=WHICH_SYSTEM)]
+AnswerAsOf = Annotated[
+    datetime,
+    doc(
+        "The `as_of` sent, or else the time of the last change to runs, systems or rules. Keep it: "
+        "the same look-up with this `as_of`, and any `at` spelt out, gives these prices for ever."
+    ),
+]
 NOT_IN_FORCE = declare(
     {404: "Nothing is in force.", 410: "The run in force then has been archived."}
 )
@@ -52,6 +59,11 @@ class NothingInForce(Problem):
         super().__init__(404, "nothing_in_force", f"Nothing is in force: {detail}")
 
 
+def as_of_or_latest(connection: Connection, as_of: datetime | None) -> datetime:
+    """The present is not used: a change stamped before it may be yet to commit."""
+    return as_of or clock.last_change(connection)
+
+
 def rules_named(connection: Connection, name: str, as_of: datetime | None) -> Rules:
     row = definitions.get(connection, "rules", name, as_of=as_of)
     if row is None:
@@ -64,7 +76,7 @@ def rules_named(connection: Connection, name: str, as_of: datetime | None) -> Ru
 
 
 def unit_record(
-    connection: Connection, storage_id: str, system_id: str | None, as_of: datetime | None
+    connection: Connection, storage_id: str, system_id: str | None, as_of: datetime
 ) -> in_force.Record:
     """The published runs of a unit. Which system is meant is never guessed from the time asked."""
     ever = in_force.systems_with(connection, storage_id)
@@ -72,7 +84,7 @@ def unit_record(
         where = "" if system_id is None else f" of system '{system_id}'"
         raise NothingInForce(f"no published run{where} has a unit '{storage_id}'. Check the id.")
     if system_id is None:
-        then = sorted(name for name, since in ever.items() if as_of is None or since <= as_of)
+        then = sorted(name for name, since in ever.items() if since <= as_of)
         if len(then) > 1:
             raise InputError(
                 ("system_id",), f"'{storage_id}' is in systems {', '.join(then)}. Name one of them."
@@ -92,13 +104,28 @@ def run_in_force(record: in_force.Record, at: datetime) -> RowMapping:
     return run
 
 
-def position_in(packed_unit: bytes, at: datetime, soc: float | None) -> Position:
-    unit, intervals = read_unit(packed_unit, after=at)
-    return Position.at(unit, next(intervals), soc)
+def position_in(reader: UnitReader, at: datetime, soc: float | None) -> Position:
+    return Position.at(reader.unit, reader.interval_at(at), soc)
 
 
-def unit_in_force(
-    record: in_force.Record, at: datetime, soc: float | None
-) -> tuple[RowMapping, Position]:
-    run = run_in_force(record, at)
-    return run, position_in(record.packed_unit(run["id"]), at, soc)
+class UnitInForce:
+    """A unit's run and position at times that never go back. Each run is read once."""
+
+    def __init__(self, record: in_force.Record) -> None:
+        self.record = record
+        self._run_id: str | None = None
+        self._reader: UnitReader | None = None
+
+    def at(
+        self, time: datetime, soc: float | None, newest: RowMapping | None = None
+    ) -> tuple[RowMapping, Position]:
+        """`newest`, the whole system's run in force then, saves a search if it has the unit."""
+        run = newest if newest and self._read(newest) else run_in_force(self.record, time)
+        reader = self._read(run)
+        assert reader is not None
+        return run, position_in(reader, time, soc)
+
+    def _read(self, run: RowMapping) -> UnitReader | None:
+        if run["id"] != self._run_id:
+            self._run_id, self._reader = run["id"], self.record.unit_in(run["id"])
+        return self._reader

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 from app.pricing.failures import InputError
 from app.pricing.schema.resources import TELEMETRY_MARGIN
-from app.pricing.schema.result import RunWarning, Segment, UnitInterval, UnitResult
+from app.pricing.schema.result import RunWarning, UnitInterval, UnitResult
 
 # A watt, and a millionth of the energy. Finer than this is rounding, and would make slivers.
 DIGITS = 6
@@ -54,32 +54,36 @@ class Position:
         """
         start, end = map(datetime.fromisoformat, (self.interval["start"], self.interval["end"]))
         full_swing_mw = self.unit["energy_mwh"] * 3600 / (end - start).total_seconds()
+        segments, soc = self.interval["segments"], self.soc
 
-        def edges(segment: Segment, low: float, high: float, factor: float) -> list[float]:
-            socs = (min(max(soc, low), high) for soc in (segment["soc_to"], segment["soc_from"]))
-            return [round((self.soc - soc) * full_swing_mw * factor, DIGITS) + 0.0 for soc in socs]
-
-        charge, discharge = [], []
-        for segment in reversed(self.interval["segments"]):
-            left, right = edges(segment, self.soc, 1.0, 1 / self.unit["charge_efficiency"])
-            charge.append(Band(left, right, segment["charge_bid"], segment["charge_ceiling"]))
-            left, right = edges(segment, 0.0, self.soc, self.unit["discharge_efficiency"])
-            discharge.append(
-                Band(left, right, segment["discharge_bid"], segment["discharge_ceiling"])
-            )
-        return _with_width(charge) or charge[:1], _with_width(discharge) or discharge[-1:]
+        # Each side goes outward from 0 MW, and passes over segments that it cannot reach.
+        charge, inner, factor = [], 0.0, 1 / self.unit["charge_efficiency"]
+        for each in segments:
+            if each["soc_to"] > soc:
+                outer = round((soc - each["soc_to"]) * full_swing_mw * factor, DIGITS)
+                if outer < inner:
+                    charge.append(Band(outer, inner, each["charge_bid"], each["charge_ceiling"]))
+                    inner = outer
+        discharge, inner, factor = [], 0.0, self.unit["discharge_efficiency"]
+        for each in reversed(segments):
+            if each["soc_from"] < soc:
+                outer = round((soc - each["soc_from"]) * full_swing_mw * factor, DIGITS)
+                if outer > inner:
+                    bid, ceiling = each["discharge_bid"], each["discharge_ceiling"]
+                    discharge.append(Band(inner, outer, bid, ceiling))
+                    inner = outer
+        full, empty = segments[-1], segments[0]
+        return (
+            charge[::-1] or [Band(0.0, 0.0, full["charge_bid"], full["charge_ceiling"])],
+            discharge or [Band(0.0, 0.0, empty["discharge_bid"], empty["discharge_ceiling"])],
+        )
 
     def reachable(self) -> list[Band]:
         """The bands that the unit's power allows."""
         least, most = 0.0 - self.interval["max_charge_mw"], self.interval["max_discharge_mw"]
-        return _with_width(
-            [
-                band._replace(mw_from=max(band.mw_from, least), mw_to=min(band.mw_to, most))
-                for side in self.bands()
-                for band in side
-            ]
+        cut = (
+            Band(max(left, least), min(right, most), bid, ceiling)
+            for side in self.bands()
+            for left, right, bid, ceiling in side
         )
-
-
-def _with_width(bands: list[Band]) -> list[Band]:
-    return [band for band in bands if round(band.mw_to - band.mw_from, DIGITS) > 0]
+        return [band for band in cut if round(band.mw_to - band.mw_from, DIGITS) > 0]

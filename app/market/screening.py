@@ -1,9 +1,10 @@
 """Checking a submitted curve against the ceiling for the SoC that each MW reaches."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator
-from itertools import pairwise
-from typing import Annotated, Literal, Self
+from itertools import islice, pairwise
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import model_validator
 from typing_extensions import TypedDict
@@ -16,6 +17,9 @@ from app.pricing.schema.fields import Input, Number, Power, Price, doc
 from app.pricing.schema.result import RunWarning
 
 Verdict = Literal["pass", "exceeds_ceiling", "no_ceiling"]
+
+# A submitter's own arithmetic may miss an edge by this much.
+_SLIVER_MW: float = 10**-DIGITS
 
 
 class SubmittedStep(Input):
@@ -105,31 +109,28 @@ def screen(
     rules: MarketRules,
     threshold: ConductThreshold | None = None,
 ) -> Finding:
-    ceilings = _ceilings(position, rules)
     faults: list[Fault] = []
     mitigated: list[Band] = []
-    for index, step in enumerate(curve):
-        for left, right, ceiling in _parts(step, ceilings):
-            allowed = ceiling + (threshold.allowance(ceiling) if threshold else 0.0)
-            price = step.price
-            if price > allowed + PRICE_NOISE:
-                price = ceiling
-                faults.append(
-                    {
-                        "step": index,
-                        "side": "discharge" if right > 0 else "charge",
-                        "mw_from": left,
-                        "mw_to": right,
-                        "price": step.price,
-                        "ceiling": ceiling,
-                        "allowed": allowed,
-                        "excess": step.price - ceiling,
-                    }
-                )
-            if left not in (step.mw_from, 0) and mitigated[-1].bid == price:
-                left = mitigated.pop().mw_from
-            # Its own price is its limit, so that mitigation never raises one.
-            mitigated.append(Band(left, right, price, price))
+    for index, left, right, zone, at_fault in _parts(curve, _zones(position, rules, threshold)):
+        step = curve[index]
+        price = zone.ceiling if at_fault else step.price
+        if at_fault:
+            faults.append(
+                {
+                    "step": index,
+                    "side": "discharge" if right > 0 else "charge",
+                    "mw_from": left,
+                    "mw_to": right,
+                    "price": step.price,
+                    "ceiling": zone.ceiling,
+                    "allowed": zone.allowed,
+                    "excess": step.price - zone.ceiling,
+                }
+            )
+        if left not in (step.mw_from, 0) and mitigated[-1].bid == price:
+            left = mitigated.pop().mw_from
+        # Its own price is its limit, so that mitigation never raises one.
+        mitigated.append(Band(left, right, price, price))
     submitted = [OfferStep(mw_from=s.mw_from, mw_to=s.mw_to, price=s.price) for s in curve]
     return {
         "verdict": "exceeds_ceiling" if faults else "pass",
@@ -141,35 +142,61 @@ def screen(
     }
 
 
-def _ceilings(position: Position, rules: MarketRules) -> list[Band]:
-    """Bands that cover every MW. No ceiling is below the lowest price that may be submitted."""
-    charge, discharge = position.bands()
-    charge[0] = charge[0]._replace(mw_from=-math.inf)
-    discharge[-1] = discharge[-1]._replace(mw_to=math.inf)
-    return [
-        band._replace(ceiling=max(band.ceiling, rules.lowest_price(discharge=band.mw_to > 0)))
-        for band in charge + discharge
-    ]
+def count_faults(
+    curve: list[SubmittedStep],
+    position: Position,
+    rules: MarketRules,
+    threshold: ConductThreshold | None = None,
+) -> int:
+    """How many faults `screen` would list, for a small part of its work."""
+    return sum(part[-1] for part in _parts(curve, _zones(position, rules, threshold)))
 
 
-def _parts(step: SubmittedStep, bands: list[Band]) -> Iterator[tuple[float, float, float]]:
-    """A step cut at the bands' edges: from, to, and the ceiling there."""
-    left = step.mw_from
-    for band in bands:
-        # A submitter's own arithmetic may miss an edge by a rounding error: that is no part.
-        slack = 10**-DIGITS if band.mw_to else 0.0
-        if step.mw_to <= band.mw_to + slack:
-            yield left, step.mw_to, band.ceiling
-            return
-        if left < band.mw_to - slack:
-            yield left, band.mw_to, band.ceiling
-            left = band.mw_to
+class _Zone(NamedTuple):
+    """The MW, from the zone before up to `mw_to`, that have one ceiling."""
+
+    mw_to: float
+    ceiling: float
+    allowed: float
+
+
+def _zones(
+    position: Position, rules: MarketRules, threshold: ConductThreshold | None
+) -> list[_Zone]:
+    """They cover every MW. No ceiling is below the lowest price that may be submitted."""
+    zones = []
+    for discharge, bands in zip((False, True), position.bands(), strict=True):
+        lowest = rules.lowest_price(discharge)
+        for _, mw_to, _, own in bands:
+            ceiling = max(own, lowest)
+            allowance = threshold.allowance(ceiling) if threshold else 0.0
+            zones.append(_Zone(mw_to, ceiling, ceiling + allowance))
+    zones[-1] = zones[-1]._replace(mw_to=math.inf)
+    return zones
+
+
+def _parts(
+    curve: list[SubmittedStep], zones: list[_Zone]
+) -> Iterator[tuple[int, float, float, _Zone, bool]]:
+    """The steps cut at the zones' edges: which step, from, to, the zone, and whether too high."""
+    edges = [zone.mw_to for zone in zones]
+    for index, step in enumerate(curve):
+        left, end, price = step.mw_from, step.mw_to, step.price
+        for zone in islice(zones, bisect_left(edges, left - 2 * _SLIVER_MW), None):
+            edge, too_high = zone.mw_to, price > zone.allowed + PRICE_NOISE
+            slack = _SLIVER_MW if edge else 0.0
+            if end <= edge + slack:
+                yield index, left, end, zone, too_high
+                break
+            if left < edge - slack:
+                yield index, left, edge, zone, too_high
+                left = edge
 
 
 def _oddities(curve: list[SubmittedStep], position: Position) -> Iterator[RunWarning]:
     reach = position.reachable()
     least, most = (reach[0].mw_from, reach[-1].mw_to) if reach else (0.0, 0.0)
-    if curve and max(least - curve[0].mw_from, curve[-1].mw_to - most) > 10**-DIGITS:
+    if curve and max(least - curve[0].mw_from, curve[-1].mw_to - most) > _SLIVER_MW:
         yield {
             "code": "beyond_reach",
             "message": f"The unit can hold only {least:g} to {most:g} MW for the whole interval. "

@@ -10,16 +10,17 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
-from sqlalchemy import Column, Connection, RowMapping, ScalarSelect, Select, func, select
+from sqlalchemy import Column, Connection, RowMapping, ScalarSelect, Select, bindparam, func, select
 
 from app.pricing.schema.result import UnitInterval
 from app.store import runs as stored
 from app.store.columns import day_number, start_of_day
-from app.store.packing import read_unit
+from app.store.packing import UnitReader
 from app.store.tables import archived_runs, published_units, run_days, run_units, runs, withdrawals
 
 # How much of a long range is worked out at a time.
 _WINDOW = timedelta(days=7)
+_SYSTEMS = select(published_units).filter_by(storage_id=bindparam("id"))
 
 
 class Span(NamedTuple):
@@ -36,8 +37,7 @@ class Span(NamedTuple):
 
 def systems_with(connection: Connection, storage_id: str) -> dict[str, datetime]:
     """The systems that have published this storage id, and since when."""
-    query = select(published_units).filter_by(storage_id=storage_id)
-    return {row.system_id: row.since for row in connection.execute(query)}
+    return {row.system_id: row.since for row in connection.execute(_SYSTEMS, {"id": storage_id})}
 
 
 def newest_publications(connection: Connection) -> dict[str, datetime]:
@@ -78,9 +78,10 @@ class Record:
         query = select(runs).where(runs.c.id == covering.limit(1).scalar_subquery())
         return self.connection.execute(query).mappings().first()
 
-    def packed_unit(self, run_id: str) -> bytes:
+    def unit_in(self, run_id: str) -> UnitReader | None:
         assert self.storage_id is not None
-        return stored.units(self.connection, run_id, [self.storage_id])[self.storage_id]
+        packed = stored.unit(self.connection, run_id, self.storage_id)
+        return None if packed is None else UnitReader(packed)
 
     def intervals(self, start: datetime, end: datetime) -> Iterator[tuple[Span, UnitInterval]]:
         """The unit's intervals that overlap a range, each cut to when it is in force."""
@@ -88,7 +89,9 @@ class Record:
             low = max(start, day)
             start = high = min(end, low + _WINDOW)
             for span in self._spans(low, high):
-                for interval in read_unit(self.packed_unit(span.run_id), after=span.start)[1]:
+                reader = self.unit_in(span.run_id)
+                assert reader is not None
+                for interval in reader.intervals(after=span.start):
                     first, last = map(datetime.fromisoformat, (interval["start"], interval["end"]))
                     held = span if low <= first and last <= high else self._widen(span, first, last)
                     piece = held.within(first, last)

@@ -100,16 +100,26 @@ def _render_unit(unit: bytes, curve_intervals: int | None) -> bytes:
     return b"\n".join(lines)
 
 
-def read_unit(unit: bytes, after: datetime) -> tuple[UnitResult, Iterator[UnitInterval]]:
-    """A unit without its intervals, and then those of them that end after a time."""
-    lines = _lines(unit)
+class UnitReader:
+    """A packed unit, read forward in time. `unit` has none of its intervals."""
 
-    def intervals() -> Iterator[UnitInterval]:
-        for line in lines:
+    def __init__(self, packed: bytes) -> None:
+        self._lines = _lines(packed)
+        self._last: UnitInterval | None = None
+        self.unit: UnitResult = orjson.loads(next(self._lines) + b"]}")
+
+    def intervals(self, after: datetime) -> Iterator[UnitInterval]:
+        """Those still unread that end after a time."""
+        for line in self._lines:
             if (end := _END.search(line)) and datetime.fromisoformat(end[1].decode()) > after:
                 yield orjson.loads(line.removesuffix(b","))
 
-    return cast(UnitResult, orjson.loads(next(lines) + b"]}")), intervals()
+    def interval_at(self, time: datetime) -> UnitInterval:
+        if self._last is None or datetime.fromisoformat(self._last["end"]) <= time:
+            self._last = next(self.intervals(after=time))
+        if time < datetime.fromisoformat(self._last["start"]):
+            raise LookupError(f"The reader is past {time.isoformat()}.")
+        return self._last
 
 
 def _lines(packed: bytes, step: int = 2048) -> Iterator[bytes]:

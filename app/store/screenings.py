@@ -1,6 +1,6 @@
 """Storing screenings and finding their results."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -13,6 +13,12 @@ from app.store.paging import newest_first
 from app.store.tables import screening_results, screenings
 
 _SEARCHED = ("storage_id", "system_id", "at", "verdict")
+_RESULTS_PER_CHUNK = 50
+
+
+def pack(result: Mapping[str, Any]) -> dict[str, Any]:
+    """A result as its row holds it, which takes about a thirtieth of the memory."""
+    return {name: result[name] for name in _SEARCHED} | {"result": deflate(to_json(result))}
 
 
 def add(
@@ -20,39 +26,41 @@ def add(
     screening_id: str,
     by: str,
     terms: Mapping[str, Any],
-    results: Sequence[Mapping[str, Any]],
+    packed: Sequence[dict[str, Any]],
 ) -> None:
     head = {"id": screening_id, "created_by": by, "terms": to_json(terms), "created_at": NOW}
     created_at = connection.scalar(
         screenings.insert().values(head).returning(screenings.c.created_at)
     )
+    own = {"screening_id": screening_id, "created_at": created_at}
     connection.execute(
         screening_results.insert(),
-        [
-            {name: result[name] for name in _SEARCHED}
-            | {"id": f"{screening_id}.{index:06}", "screening_id": screening_id}
-            | {"created_at": created_at, "result": deflate(to_json(result))}
-            for index, result in enumerate(results)
-        ],
+        [row | own | {"id": f"{screening_id}.{index:06}"} for index, row in enumerate(packed)],
     )
 
 
-def get(connection: Connection, screening_id: str) -> dict[str, Any] | None:
+def get(connection: Connection, screening_id: str) -> Iterator[bytes] | None:
+    """A screening's JSON in chunks. They need the connection no longer."""
     head = connection.execute(select(screenings).filter_by(id=screening_id)).first()
     if head is None:
         return None
     query = select(screening_results).filter_by(screening_id=screening_id)
-    rows = connection.execute(query.order_by(screening_results.c.id)).mappings()
-    return {
-        "id": head.id,
-        "created_at": head.created_at,
-        "created_by": head.created_by,
-        **orjson.loads(head.terms),
-        "results": [_result(row) for row in rows],
-    }
+    rows = connection.execute(query.order_by(screening_results.c.id)).mappings().all()
+    fields = {"id": head.id, "created_at": head.created_at, "created_by": head.created_by}
+    return _chunks(fields | orjson.loads(head.terms), rows)
 
 
-def page(
+def page_as_json(connection: Connection, **search: Any) -> Iterator[bytes]:
+    rows, following = _page(connection, **search)
+    return _chunks({"next_cursor": following}, rows)
+
+
+def page(connection: Connection, **search: Any) -> tuple[list[dict[str, Any]], str | None]:
+    rows, following = _page(connection, **search)
+    return [orjson.loads(_result(row)) for row in rows], following
+
+
+def _page(
     connection: Connection,
     *,
     limit: int,
@@ -60,17 +68,24 @@ def page(
     start: datetime | None,
     end: datetime | None,
     **equal: str | None,
-) -> tuple[list[dict[str, Any]], str | None]:
+) -> tuple[Sequence[RowMapping], str | None]:
     given = {name: value for name, value in equal.items() if value is not None}
     query = select(screening_results).filter_by(**given)
     if start is not None:
         query = query.where(screening_results.c.at >= start)
     if end is not None:
         query = query.where(screening_results.c.at < end)
-    rows, following = newest_first(connection, query, screening_results, limit, cursor)
-    return [_result(row) for row in rows], following
+    return newest_first(connection, query, screening_results, limit, cursor)
 
 
-def _result(row: RowMapping) -> dict[str, Any]:
-    result = orjson.loads(inflate(row["result"]))
-    return {"screening_id": row["screening_id"], "screened_at": row["created_at"], **result}
+def _chunks(fields: Mapping[str, Any], rows: Sequence[RowMapping]) -> Iterator[bytes]:
+    yield b'%s,"results":[' % to_json(fields)[:-1]
+    for first in range(0, len(rows), _RESULTS_PER_CHUNK):
+        results = b",".join(map(_result, rows[first : first + _RESULTS_PER_CHUNK]))
+        yield b"," + results if first else results
+    yield b"]}"
+
+
+def _result(row: RowMapping) -> bytes:
+    head = to_json({"screening_id": row["screening_id"], "screened_at": row["created_at"]})
+    return b"%s,%s" % (head[:-1], inflate(row["result"])[1:])

@@ -1,3 +1,5 @@
+from random import Random
+
 import pytest
 
 from tests.market.positions import rows
@@ -49,6 +51,25 @@ def test_screenings_are_judged_stored_and_listed(client):
     assert verdict(as_of=run["created_at"], threshold={"percent": 10, "adder": 5}) == "pass"
 
 
+def test_each_bid_meets_the_run_that_its_own_look_up_finds(client):
+    hours = [f"2026-01-10T{hour}:30:00Z" for hour in range(15, 21)]
+    post_run(client, by_hand(storage=[unit("a"), unit("b")], net_load_mw=[100, 300, 500, 400]))
+    post_run(client, by_hand(storage=[unit("b")], start=LATER, net_load_mw=[200]))
+    post_run(client, by_hand(storage=[unit("c")], start=LATER))
+    bids = [submitted(900, storage_id=name, at=at) for at in hours * 2 for name in "abcd"]
+    Random(1).shuffle(bids)
+    for bid, result in zip(bids, ok(screen(client, *bids), 201)["results"], strict=True):
+        found = client.get(f"/v1/storage/{bid['storage_id']}/bids", params={"at": bid["at"]}).json()
+        assert (result["storage_id"], result["at"]) == (bid["storage_id"], bid["at"])
+        assert (result["run_id"], result["start"]) == (found.get("run_id"), found.get("start"))
+
+
+def test_an_answer_of_many_chunks_is_whole(sqlite_client):
+    prices = range(120)
+    results = ok(screen(sqlite_client, *map(submitted, prices)), 201)["results"]
+    assert [result["offer_curve"][0]["price"] for result in results] == list(prices)
+
+
 def test_a_retried_screening_is_stored_once(client):
     key = {"Idempotency-Key": "once"}
     first = ok(screen(client, submitted(35), headers=key), 201)
@@ -72,12 +93,14 @@ def test_a_bad_bid_is_named_and_nothing_is_stored(sqlite_client):
     assert ok(sqlite_client.get("/v1/screenings"))["results"] == []
 
 
-def test_a_screening_whose_answer_would_be_vast_says_how_many_bids_fit(sqlite_client, monkeypatch):
-    monkeypatch.setattr("app.api.screenings.MAX_FAULTS", 9)
+def test_a_screening_whose_answer_would_be_vast_says_how_many_bids_are_too_many(
+    sqlite_client, monkeypatch
+):
+    monkeypatch.setattr("app.api.screener.MAX_FAULTS", 9)
     post_run(sqlite_client, by_hand())
     over_four_segments = [{"mw_from": 0, "mw_to": 200, "price": 900}]
     one = {"storage_id": "bess", "at": START, "soc": 1, "offer_curve": over_four_segments}
     response = sqlite_client.post("/v1/screenings", json={"bids": [one] * 5})
-    assert "at most 2 of these" in refused(response)["bids"]
+    assert "3 of them alone" in refused(response)["bids"]
     assert ok(sqlite_client.get("/v1/screenings"))["results"] == []
     ok(sqlite_client.post("/v1/screenings", json={"bids": [one] * 2}), 201)

@@ -10,7 +10,7 @@ from app.api.ceilings import Ceilings
 from app.api.main import create_app
 from app.api.oversight import Withdrawal
 from app.api.run_models import Run, RunPage
-from app.api.screenings import Screening
+from app.api.screening_models import Screening
 from app.market.replay import Replay
 from app.settings import Settings
 from tests.support import ROOT

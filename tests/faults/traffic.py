@@ -91,6 +91,8 @@ class Traffic:
                 published[name] = segments
         for bid in self.bids:
             assert bid["segments"] == published[bid["run_id"]]
+        for as_of, run_id in {(bid["as_of"], bid["run_id"]) for bid in self.bids}:
+            assert ok(client.get(f"{BID}&as_of={as_of}"))["run_id"] == run_id
         assert ok(client.get(BID))["run_id"] == next(iter(published))
 
         parts = (tables.run_documents, tables.run_units, tables.idempotency_keys, tables.run_days)

@@ -4,7 +4,7 @@ from random import Random
 import pytest
 
 from app.market.rules import MarketRules
-from app.market.screening import ConductThreshold, SubmittedStep, screen
+from app.market.screening import ConductThreshold, SubmittedStep, count_faults, screen
 from tests.market.positions import position, random_position, rows
 
 # Half full, the ceiling is 10 from -100 to -50 MW, then 20, 30 and 40 for each 50 MW.
@@ -14,7 +14,10 @@ HALF = position([40, 30, 20, 10], 0.5)
 def check(steps, at=HALF, rules=None, **threshold):
     curve = [SubmittedStep(mw_from=left, mw_to=right, price=price) for left, right, price in steps]
     allowance = ConductThreshold(**threshold) if threshold else None
-    return screen(curve, at, rules or MarketRules(), allowance)
+    terms = curve, at, rules or MarketRules(), allowance
+    finding = screen(*terms)
+    assert count_faults(*terms) == len(finding["faults"])
+    return finding
 
 
 def test_a_curve_at_its_ceilings_passes_unchanged():
