@@ -3,6 +3,7 @@
 import hmac
 import ipaddress
 import re
+from collections.abc import Iterable
 from typing import Annotated
 
 from fastapi import Depends, Request
@@ -129,9 +130,11 @@ async def _key(
 SentKey = Annotated[str | None, Depends(_key)]
 
 
-def authenticate(request: Request, key: SentKey) -> Caller:
-    gate: Gate = request.app.state.gate
-    caller = request.state.caller = gate.identify(key)
+async def authenticate(request: Request, key: SentKey) -> Caller:
+    if not hasattr(request.state, "caller"):
+        gate: Gate = request.app.state.gate
+        request.state.caller = await run_in_threadpool(gate.identify, key)
+    caller: Caller = request.state.caller
     return caller
 
 
@@ -145,13 +148,23 @@ def require_role(caller: Caller, *roles: Role, fix: str = "Use such a key.") -> 
     return caller
 
 
-async def _operator(caller: Anyone) -> Caller:
-    return require_role(caller, "operator")
+class Needs:
+    """A dependency on one of some roles."""
+
+    def __init__(self, *roles: Role) -> None:
+        self._roles = roles
+
+    async def __call__(self, caller: Anyone) -> Caller:
+        return require_role(caller, *self._roles)
 
 
-async def _monitor(caller: Anyone) -> Caller:
-    return require_role(caller, "operator", "monitor")
+Operator = Annotated[Caller, Depends(Needs("operator"))]
+MonitorOrOperator = Annotated[Caller, Depends(Needs("operator", "monitor"))]
 
 
-Operator = Annotated[Caller, Depends(_operator)]
-MonitorOrOperator = Annotated[Caller, Depends(_monitor)]
+async def admit(request: Request, needs: Iterable[Needs]) -> Caller:
+    """Run a route's dependencies on a key and a role, sooner than FastAPI would."""
+    caller = await authenticate(request, await _key(await _bearer(request)))
+    for need in needs:
+        await need(caller)
+    return caller

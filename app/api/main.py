@@ -1,5 +1,6 @@
 """The application, assembled."""
 
+import gc
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 from importlib.metadata import version
@@ -22,6 +23,7 @@ from app.api import (
     studies,
 )
 from app.api.access import Gate, LoopbackUnlessKeyed, authenticate
+from app.api.bodies import Bodies
 from app.api.dependencies import Services
 from app.api.metrics import Metrics
 from app.api.middleware import RequestContext
@@ -58,12 +60,16 @@ def create_app(settings: Settings, pool: WorkerPool | None = None) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        # At the default of 700, the collector takes a third of the time to read a large body.
+        gc.set_threshold(20_000)
         async with AsyncExitStack() as stack:
-            database = open_database(settings.database_url.get_secret_value())
+            url = settings.database_url.get_secret_value()
+            database = open_database(url, settings.database_timeout_seconds)
             stack.callback(database.close)
             workers = pool or stack.enter_context(make_pool(settings))
             app.state.services = Services(settings, database, workers, Metrics(database, workers))
             app.state.gate = Gate(settings, database)
+            app.state.bodies = Bodies(settings)
             await stack.enter_async_context(studies.lifespan(app))
             yield
 

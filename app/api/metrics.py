@@ -13,6 +13,7 @@ from app.store.database import Database
 from app.workers.pool import Priority, WorkerPool
 
 _SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 300)
+_ALERTS = ("deadline_exceeded", "queue_full", "memory_busy", "worker_lost", "database_unavailable")
 
 
 class Metrics(Collector):
@@ -43,7 +44,7 @@ class Metrics(Collector):
             registry=self.registry,
         )
         # A series that starts at its first failure shows no increase, so no alert would fire.
-        for code in ("deadline_exceeded", "queue_full", "worker_lost", "database_unavailable"):
+        for code in _ALERTS:
             self.run_failures.labels(code)
 
     def collect(self) -> Iterator[Metric]:

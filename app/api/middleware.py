@@ -10,7 +10,7 @@ from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app import logs
-from app.api.problems import Problem, as_problem
+from app.api.problems import Problem, answer
 
 log = logging.getLogger(__name__)
 _REQUEST_ID = re.compile(r"[\w.:-]{1,64}", re.ASCII)
@@ -54,7 +54,7 @@ class RequestContext:
         except Exception as error:
             if status is not None:
                 raise
-            await as_problem(error).response()(scope, receive, send_with_id)
+            await answer(scope, error)(scope, receive, send_with_id)
         finally:
             _record(scope, status, time.perf_counter() - began)
             logs.request_id.reset(token)
@@ -71,9 +71,12 @@ class RequestContext:
 
 def _record(scope: Scope, status: int | None, seconds: float) -> None:
     operation = getattr(scope.get("route"), "name", "other")
-    scope["app"].state.services.metrics.request_seconds.labels(operation, status).observe(seconds)
-    caller = scope.get("state", {}).get("caller")
+    state, metrics = scope.get("state", {}), scope["app"].state.services.metrics
+    caller, code = state.get("caller"), state.get("problem_code")
+    metrics.request_seconds.labels(operation, status).observe(seconds)
+    if code is not None and operation == "create_run":
+        metrics.run_failures.labels(code).inc()
     # Neither headers nor the query are logged, since either can hold a secret.
-    facts = {"method": scope["method"], "path": scope["path"], "status": status}
+    facts = {"method": scope["method"], "path": scope["path"], "status": status, "code": code}
     facts |= {"seconds": round(seconds, 6), "caller": caller and caller.name}
     log.info("Request", extra=facts)

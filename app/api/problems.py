@@ -2,6 +2,7 @@
 
 import json
 import logging
+import traceback
 from collections.abc import Iterable, Mapping
 from http import HTTPStatus
 from typing import Annotated, Any
@@ -11,12 +12,14 @@ from fastapi.exceptions import RequestValidationError
 from psycopg.errors import ReadOnlySqlTransaction
 from sqlalchemy import exc as sql
 from starlette.exceptions import HTTPException
+from starlette.types import Scope
 from typing_extensions import TypedDict
 
 from app import logs
 from app.pricing.failures import InputError, PricingError, field_name
 from app.pricing.schema.fields import doc
 from app.pricing.schema.issues import Issue, describe
+from app.store.database import Stalled
 from app.store.idempotency import KeyReused
 from app.store.runs import Archived
 from app.workers.pool import DeadlineExceeded, QueueFull, WorkerLost
@@ -26,6 +29,10 @@ log = logging.getLogger(__name__)
 MEDIA_TYPE = "application/problem+json"
 RETRY_AFTER = {"Retry-After": "2"}
 _MOST_ISSUES = 50
+_NO_DATABASE = (
+    "The database did not answer, so a write may or may not have been stored. Try again, with the "
+    "same Idempotency-Key if you sent one."
+)
 
 
 class FieldIssue(TypedDict):
@@ -126,19 +133,37 @@ def as_problem(error: Exception) -> Problem:
         case sql.InternalError(orig=ReadOnlySqlTransaction()):
             detail = "The database takes no writes now, as during a failover. Try again."
             return Problem(503, "database_unavailable", detail, RETRY_AFTER)
-        case sql.OperationalError() | sql.InterfaceError() | sql.TimeoutError():
+        case Stalled():
+            return Problem(503, "database_unavailable", _NO_DATABASE, RETRY_AFTER)
+        case (
+            sql.OperationalError()
+            | sql.InterfaceError()
+            | sql.TimeoutError()
+            | sql.DBAPIError(connection_invalidated=True)
+        ):
             log.error("The database failed", exc_info=error)
-            detail = "The database did not answer. Try again."
-            return Problem(503, "database_unavailable", detail, RETRY_AFTER)
+            return Problem(503, "database_unavailable", _NO_DATABASE, RETRY_AFTER)
     log.error("A request failed", exc_info=error)
     return Problem(500, "internal_error", "The service failed. Its log has this request_id.")
+
+
+def answer(scope: Scope, error: Exception) -> Response:
+    """The response to a request that failed."""
+    problem = as_problem(error)
+    scope.setdefault("state", {})["problem_code"] = problem.code
+    # An error from a thread is in a cycle with its frames, and they hold the parsed body.
+    cause: BaseException | None = error
+    while cause is not None:
+        traceback.clear_frames(cause.__traceback__)
+        cause = cause.__context__
+    return problem.response()
 
 
 def handle_problems(app: FastAPI) -> None:
     """Replace FastAPI's own answers. `RequestContext` catches all other exceptions."""
 
-    async def respond(_: Request, error: Exception) -> Response:
-        return as_problem(error).response()
+    async def respond(request: Request, error: Exception) -> Response:
+        return answer(request.scope, error)
 
     app.add_exception_handler(HTTPException, respond)
     app.add_exception_handler(RequestValidationError, respond)

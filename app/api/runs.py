@@ -9,7 +9,7 @@ from sqlalchemy import Connection, RowMapping
 from app.api import examples
 from app.api.access import Anyone
 from app.api.dependencies import Db, Service
-from app.api.problems import Problem, as_problem, declare
+from app.api.problems import Problem, declare
 from app.api.retries import IdempotencyKey
 from app.api.routing import Cursor, Limit, QueryTime, json_response, make_router, require_order
 from app.api.run_creation import RunCreation
@@ -80,12 +80,7 @@ async def create_run(
     answer is sent. Publishing needs the operator role; any role may send `"publish": false`.
     """
     deadline = deadline_seconds or service.settings.deadline_seconds
-    try:
-        return await RunCreation(service, caller, unit_limit).answer(body, key, deadline)
-    except Exception as error:
-        problem = as_problem(error)
-        service.metrics.run_failures.labels(problem.code).inc()
-        raise problem from None
+    return await RunCreation(service, caller, unit_limit).answer(body, key, deadline)
 
 
 @router.get("/runs", response_model=RunPage, summary="List runs")

@@ -23,11 +23,16 @@ _EVERY_ROUTE = {
     "403": "The key's role may not do this, or a service with no keys was called from elsewhere.",
     "422": "The input is wrong. `errors` names each field and its fix.",
     "500": "The service failed, or an answer did not pass its checks. `code` says which.",
-    "503": "The service cannot do this now. Try again after `Retry-After` seconds.",
+    "503": "The queue, the memory for large bodies or the database is not free now, as `code` "
+    "says. Try again after `Retry-After` seconds.",
 }
 _WITH_KEY = {"401": "The API key is missing, unknown or revoked."}
 _WITH_PATH = {"404": "There is no such thing."}
-_WITH_BODY = {"413": "The body is too large.", "415": "The body is not of a type that is read."}
+_WITH_BODY = {
+    "408": "The body took too long to arrive.",
+    "413": "The body is too large.",
+    "415": "The body is not of a type that is read.",
+}
 
 
 def complete_spec(app: FastAPI) -> None:

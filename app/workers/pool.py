@@ -120,9 +120,7 @@ class WorkerPool:
 
         The future raises what the function raised, or one of this module's exceptions.
         """
-        message = pickle.dumps((function, arguments))
-        call = self._call(message, priority, deadline_seconds)
-        return asyncio.run_coroutine_threadsafe(call, self._loop)
+        return self._submit(pickle.dumps((function, arguments)), priority, deadline_seconds)
 
     async def run(
         self,
@@ -132,9 +130,13 @@ class WorkerPool:
         deadline_seconds: float,
     ) -> T:
         """`submit`, for a coroutine."""
-        return await asyncio.wrap_future(
-            self.submit(function, *arguments, priority=priority, deadline_seconds=deadline_seconds)
-        )
+        # A large request takes seconds to pickle, in which the caller's loop would serve nobody.
+        message = await asyncio.to_thread(pickle.dumps, (function, arguments))
+        answer: Future[T] = self._submit(message, priority, deadline_seconds)
+        return await asyncio.wrap_future(answer)
+
+    def _submit(self, message: bytes, priority: Priority, seconds: float) -> Future[Any]:
+        return asyncio.run_coroutine_threadsafe(self._call(message, priority, seconds), self._loop)
 
     def _serve(self) -> None:
         async def supervise() -> None:

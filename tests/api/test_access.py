@@ -62,7 +62,8 @@ def test_while_the_database_is_down_metrics_go_only_to_keys_that_last_got_them(
     for other in (revoked, bearer("unknown")):
         problem(client.get("/metrics", headers=other), 503, "database_unavailable")
     problem(client.get("/metrics"), 401, "unauthenticated")
-    problem(client.get("/v1/runs", headers=kept), 503, "database_unavailable")
+    problem(client.post("/v1/runs", json=by_hand(), headers=kept), 503, "database_unavailable")
+    assert '{code="database_unavailable"} 1' in client.get("/metrics", headers=kept).text
 
 
 def test_with_no_keys_only_this_machine_is_served(sqlite_url, make_client):

@@ -1,18 +1,23 @@
 """Past a limit the refusal is clear, from a real server whose memory is capped."""
 
 import itertools
+import math
 import re
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 
 import orjson
 import psutil
 import pytest
+from pydantic import ValidationError
 
 from app import jsonio
-from app.api import screenings
+from app.api import screener, screening_models
 from app.imports import grids
 from app.jsonio import MAX_VALUES
 from app.pricing.schema import sizes
+from app.pricing.schema.issues import describe
+from app.pricing.schema.request import RunRequest
 from app.studies import limits as study_limits
 from tests.support import ROOT
 from tests.support.requests import START, by_hand, ok, post_run, problem, refused, unit
@@ -178,20 +183,22 @@ CASES = {
     ),
     "bad samples": (
         RUNS,
-        lambda: samples([WORDS * 900]),
+        lambda: samples([WORDS * 240]),
         "forecast_error.samples_mw[0][0]",
         "number",
     ),
+    "SoCs": (RUNS, lambda: on_a_system(initial_soc=by_name(99_000, 0)), "initial_soc", "2,000"),
+    "measured SoCs": ("/v1/systems/east/bids", lambda: {"soc": by_name(2_001, 0)}, "soc", "2,000"),
+    "outages": (
+        RUNS,
+        lambda: on_a_system(outages={"generators": by_name(20_001, 0)}),
+        "outages.generators",
+        "20,000",
+    ),
     "bad SoCs": (
         RUNS,
-        lambda: on_a_system(initial_soc=by_name(999_000, "")),
+        lambda: on_a_system(initial_soc=by_name(2_000, "")),
         "initial_soc.0",
-        "number",
-    ),
-    "bad measured SoCs": (
-        "/v1/systems/east/bids",
-        lambda: {"soc": by_name(999_000, "")},
-        "soc.0",
         "number",
     ),
     "empty steps": (
@@ -209,7 +216,7 @@ CASES = {
     ),
     "bad study": (
         STUDIES,
-        lambda: {"kind": "sweep", "run": samples([WORDS * 900]), "axes": {"error_scale": [1]}},
+        lambda: {"kind": "sweep", "run": samples([WORDS * 240]), "axes": {"error_scale": [1]}},
         "run.forecast_error.samples_mw[0][0]",
         "number",
     ),
@@ -231,12 +238,45 @@ def test_a_body_larger_than_the_memory_that_does_not_declare_its_size(capped, ro
     problem(capped.post(route, content=content, headers=JSON), 413, "body_too_large")
 
 
+def test_bodies_that_together_would_pass_the_cap_take_turns(capped):
+    """Each takes about a third of it."""
+    content = orjson.dumps(samples([["abc"] * 2_500_000]))
+    with ThreadPoolExecutor(8) as threads:
+        sent = [threads.submit(capped.post, RUNS, content=content, headers=JSON) for _ in range(8)]
+    codes = {each.result().json()["code"] for each in sent}
+    assert codes - {"memory_busy"} == {"invalid_input"}
+
+
+@pytest.mark.parametrize(
+    ("changes", "field"),
+    [
+        ({"generators": generators(20_001)}, "generators"),
+        ({"generators": generators(1, cost=curve(202))}, "generators[0].cost.points"),
+        ({"generators": generators(400), "net_load_mw": LONGEST}, "generators"),
+        ({"storage": units(25), "net_load_mw": LONGEST}, "storage"),
+        ({"segments": 201}, "segments"),
+    ],
+)
+def test_a_size_is_refused_before_any_entry_is_validated(changes, field):
+    with pytest.raises(ValidationError) as refusal:
+        RunRequest.model_validate(by_hand(**changes, risk={"epsilon": "wrong too"}))
+    [issue] = describe(refusal.value.errors())
+    assert issue.field == field and "limit" in issue.message
+
+
+@pytest.mark.parametrize("wrong", [None, 1, "x", [1], [[1]], {"x": 1}, [{"cost": 1}], math.nan])
+def test_sizes_are_read_from_fields_of_any_type(wrong):
+    for field in RunRequest.model_fields:
+        with pytest.raises(ValidationError):
+            RunRequest.model_validate(by_hand(**{field: wrong}) | {"start": "wrong too"})
+
+
 def test_the_manual_states_the_limits_in_force():
     table = (ROOT / "docs" / "limits.md").read_text()
     stated = Counter(re.findall(r"\| ([\d,]+) \|$", table, re.MULTILINE))
     in_force = Counter(
         f"{value:,.0f}"
-        for module in (sizes, jsonio, screenings, grids, study_limits)
+        for module in (sizes, jsonio, screener, screening_models, grids, study_limits)
         for name, value in vars(module).items()
         if name.startswith("MAX_") and name != "MAX_COST"
     )

@@ -1,10 +1,11 @@
 import json
+import weakref
 
 import pytest
 
-from app.api.problems import as_problem
-from app.pricing.failures import PricingError
-from tests.support.requests import by_hand, ok, problem, refused, unit
+from app.api.problems import answer, as_problem
+from app.pricing.failures import InputError, PricingError
+from tests.support.requests import by_hand, ok, post_run, problem, refused, unit
 
 JSON = {"Content-Type": "application/json"}
 CONCAVE = {"id": "g", "max_mw": 9, "cost": {"kind": "polynomial", "coefficients": [0, 10, -1]}}
@@ -25,6 +26,37 @@ def test_bad_input_names_the_field_and_the_fix_and_stores_nothing(sqlite_client)
         response = sqlite_client.post("/v1/runs", content=json.dumps(request), headers=JSON)
         assert fix in refused(response)[field]
     assert ok(sqlite_client.get("/v1/runs"))["runs"] == []
+
+
+def test_a_whole_number_may_be_written_with_a_decimal_point(sqlite_client):
+    runs = [post_run(sqlite_client, by_hand(segments=n, curve_intervals=n)) for n in (4, 4.0)]
+    assert runs[0]["audit"]["input_hash"] == runs[1]["audit"]["input_hash"]
+    for wrong in (4.5, "4", True, 1e300):
+        response = sqlite_client.post("/v1/runs", json=by_hand(curve_intervals=wrong))
+        assert "whole number" in refused(response)["curve_intervals"]
+    assert "-1" in refused(sqlite_client.post("/v1/runs", json=by_hand(segments=-1.0)))["segments"]
+    schemas = ok(sqlite_client.get("/openapi.json"))["components"]["schemas"]
+    assert schemas["RunRequest"]["properties"]["curve_intervals"]["anyOf"] == [
+        {"type": "integer", "minimum": 0, "maximum": 4032},
+        {"type": "null"},
+    ]
+
+
+def test_a_refusal_lets_go_of_the_body_without_the_collector():
+    class Body:
+        pass
+
+    def validate(body):
+        in_a_cycle = InputError((), "Mend it.")
+        raise in_a_cycle
+
+    held = weakref.ref(body := Body())
+    try:
+        validate(body)
+    except InputError as error:
+        del body
+        assert answer({}, error).status_code == 422
+        assert held() is None
 
 
 def test_a_body_that_is_not_plain_json_is_refused(sqlite_client):

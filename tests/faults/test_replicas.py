@@ -6,7 +6,12 @@ from contextlib import ExitStack, closing
 
 import psycopg
 import pytest
+from sqlalchemy import text
+from sqlalchemy.exc import DBAPIError, OperationalError
 
+from app.api.problems import as_problem
+from app.store import clock
+from app.store.database import Database
 from app.store.migrate import LOCK
 from tests.faults.traffic import BID, Traffic, before_the_commit, new_run, post
 from tests.support.requests import ok, problem
@@ -89,16 +94,40 @@ def test_postgres_crashes_in_mid_request_and_comes_back(replicas, traffic, own_p
     assert post(client, request).headers["idempotent-replayed"] == "false"
 
 
-def test_a_stalled_postgres_fails_readiness_and_not_health(replicas, traffic, own_postgres):
-    client = replicas[0].http
-    # More look-ups than the server has threads.
-    with ThreadPoolExecutor(64) as threads, own_postgres.frozen():
-        stalled = [threads.submit(traffic.look_up, client) for _ in range(64)]
+def test_a_stalled_postgres_gives_503s_and_fails_readiness_and_not_health(
+    replicas, traffic, own_postgres
+):
+    client, request = replicas[0].http, new_run()
+    # More callers than the server has threads. All are answered while Postgres is still stopped.
+    with own_postgres.frozen(), ThreadPoolExecutor(91) as threads:
+        stalled = [threads.submit(post, client, request)]
+        stalled += [threads.submit(client.get, BID, timeout=90) for _ in range(90)]
         problem(client.get("/readyz", headers=ELSEWHERE), 503, "not_ready")
         ok(client.get("/healthz", headers=ELSEWHERE))
-    for look_up in stalled:
-        look_up.result()
-    assert traffic.counts["look-up", 200] > 0
+        for call in stalled:
+            problem(call.result(), 503, "database_unavailable")
+    replicas[0].wait_until_ready()
+    assert ok(client.get(BID))["run_id"] in traffic.acknowledged
+    ok(post(client, request), 201)
+
+
+def test_a_commit_that_postgres_does_not_answer_ends(own_postgres, url):
+    with closing(Database(url, timeout_seconds=1)) as database:
+        silence = pytest.raises(OperationalError, match="said nothing")
+        with ExitStack() as stall, silence, database.write() as connection:
+            connection.execute(text("SELECT 1"))
+            stall.enter_context(own_postgres.frozen())
+        with database.read() as connection:
+            assert connection.scalar(text("SELECT 1")) == 1
+
+
+def test_a_replica_that_stalls_in_mid_publication_holds_up_no_other(replicas, traffic, url):
+    stalling = Database(url, timeout_seconds=1)
+    with closing(stalling), pytest.raises(DBAPIError) as dropped, stalling.write() as connection:
+        clock.stamp(connection)
+        traffic.run(replicas[1].http, new_run())
+    assert as_problem(dropped.value).code == "database_unavailable"
+    assert traffic.counts == {("run", 201): 2}
 
 
 def test_a_read_only_database_serves_look_ups_and_asks_for_a_retry_of_runs(replicas, traffic, url):
