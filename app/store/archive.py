@@ -13,6 +13,7 @@ from app.store import clock, tables
 from app.store.columns import NOW, insert_if_new
 from app.store.database import Database, SetupError
 from app.store.migrate import open_database
+from app.store.runs import lock
 
 _BULK = (tables.run_documents, tables.run_units)
 _PER_RUN = (tables.runs, tables.run_days, tables.withdrawals, tables.archived_runs, *_BULK)
@@ -64,6 +65,10 @@ def _copy(live: Database, archive: Database, run_ids: list[str]) -> None:
 
 
 def _remove(live: Connection, archive: Connection, run_id: str, name: str) -> None:
+    lock(live, run_id)
+    if _rows(live, tables.withdrawals, run_id) != _rows(archive, tables.withdrawals, run_id):
+        fix = f"Keep {name}, and archive again to another file."
+        raise SetupError(f"Run {run_id} was withdrawn after it was copied, so it stays. {fix}")
     for table in _BULK:
         if _rows(live, table, run_id) != _rows(archive, table, run_id):
             raise SetupError(f"Run {run_id} differs in {name}, so it stays. Check that disk.")

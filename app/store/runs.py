@@ -113,8 +113,14 @@ def _require_not_archived(connection: Connection, run_id: str) -> None:
         raise Archived(f"Run {run_id} is in the archive {file}. Serve that file to read it.")
 
 
+def lock(connection: Connection, run_id: str) -> None:
+    """Withdrawing a run and archiving it take turns."""
+    connection.execute(select(runs.c.id).filter_by(id=run_id).with_for_update())
+
+
 def withdraw(connection: Connection, run_id: str, by: str, reason: str) -> RowMapping:
     """Take a run out of force. If it has been withdrawn before, return that record."""
+    lock(connection, run_id)
     _require_not_archived(connection, run_id)
     record = {"run_id": run_id, "withdrawn_by": by, "reason": reason}
     connection.execute(
