@@ -132,13 +132,19 @@ def screen(
         # Its own price is its limit, so that mitigation never raises one.
         mitigated.append(Band(left, right, price, price))
     submitted = [OfferStep(mw_from=s.mw_from, mw_to=s.mw_to, price=s.price) for s in curve]
+    answer = conform(mitigated, rules) if faults else submitted
+    warnings = [*position.warnings, *_oddities(curve, position)]
+    if rules.max_steps is not None and len(answer) > rules.max_steps:
+        why = "Steps are not merged across a gap" if faults else "A curve that passes is unchanged"
+        message = f"{why}, so {len(answer)} steps remain. The rules allow {rules.max_steps}."
+        warnings.append({"code": "too_many_steps", "message": message})
     return {
         "verdict": "exceeds_ceiling" if faults else "pass",
         "faults": faults,
         "mw_at_fault": math.fsum(fault["mw_to"] - fault["mw_from"] for fault in faults),
         "max_excess": max((fault["excess"] for fault in faults), default=0.0),
-        "mitigated_curve": conform(mitigated, rules) if faults else submitted,
-        "warnings": [*position.warnings, *_oddities(curve, position)],
+        "mitigated_curve": answer,
+        "warnings": warnings,
     }
 
 

@@ -53,6 +53,15 @@ def test_mw_beyond_the_energy_held_cannot_escape():
     assert [warning["code"] for warning in finding["warnings"]] == ["beyond_reach"]
 
 
+@pytest.mark.parametrize("price", [1, 900])
+def test_a_curve_left_with_more_steps_than_the_rules_allow_says_so(price):
+    apart = [(0, 10, price), (20, 30, price), (40, 50, price)]
+    for most, codes in ((2, ["too_many_steps"]), (3, [])):
+        finding = check(apart, rules=MarketRules(max_steps=most))
+        assert len(finding["mitigated_curve"]) == 3
+        assert [warning["code"] for warning in finding["warnings"]] == codes
+
+
 def test_an_edge_missed_by_a_rounding_error_is_no_fault():
     assert check([(0, 50 - 1e-7, 30), (50 - 1e-7, 100, 40)])["verdict"] == "pass"
     assert check([(0, 49.99, 30), (49.99, 100, 40)])["mw_at_fault"] == pytest.approx(0.01)
