@@ -139,9 +139,7 @@ class Client:
     ) -> Any:
         url = "/v1/" + "/".join(quote(part, safe="").replace(".", "%2E") for part in path)
         params = {name: _text(value) for name, value in (query or {}).items() if value is not None}
-        content = (
-            None if body is None else json.dumps(body, default=datetime.isoformat, allow_nan=False)
-        )
+        content = None if body is None else json.dumps(body, default=_plain, allow_nan=False)
         headers = {} if key is None else {"Idempotency-Key": key}
         began, timeout, attempt = time.monotonic(), self._http.timeout, 0
         left = deadline_seconds
@@ -171,6 +169,17 @@ class Client:
             if attempt >= self._attempts or (left is not None and left <= 0):
                 raise failure
             time.sleep(pause)
+
+
+def _plain(value: Any) -> Any:
+    """What `json` does not know: times, and the numbers and arrays of NumPy and pandas."""
+    if isinstance(value, datetime):
+        return value.isoformat()
+    if isinstance(value, Mapping):
+        return dict(value)
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    raise TypeError(f"A {type(value).__name__} cannot be sent as JSON. Convert it first.")
 
 
 def _text(value: Any) -> Any:

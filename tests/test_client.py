@@ -1,6 +1,10 @@
 """The client's retries. The operating-day test uses it against the real service."""
 
+import json
+from datetime import UTC, datetime
+
 import httpx
+import numpy as np
 import pytest
 
 from app.api.problems import Problem
@@ -29,6 +33,16 @@ def scripted(*outcomes):
         return outcome
 
     return Client("http://localhost", "key", transport=httpx.MockTransport(answer)), sent
+
+
+def test_numpy_values_and_times_are_sent_as_json_and_anything_else_is_named():
+    client, sent = scripted(httpx.Response(201, json={}))
+    start = datetime(2026, 1, 10, tzinfo=UTC)
+    client.create_run({"start": start, "net_load_mw": np.array([1.5, 2]), "segments": np.int64(4)})
+    expected = {"start": "2026-01-10T00:00:00+00:00", "net_load_mw": [1.5, 2], "segments": 4}
+    assert json.loads(sent[0].content) == expected
+    with pytest.raises(TypeError, match="set cannot be sent"):
+        client.create_run({"net_load_mw": {1, 2}})
 
 
 def test_a_run_is_retried_under_one_key_and_one_deadline(pauses):
