@@ -4,24 +4,17 @@ from typing import Annotated
 
 from fastapi import Body, Response
 from fastapi.concurrency import run_in_threadpool
-from pydantic import SkipValidation, TypeAdapter
+from pydantic import SkipValidation
 
-from app.api.access import Anyone
 from app.api.dependencies import Service
 from app.api.problems import declare
 from app.api.routing import json_response, make_router, validate
 from app.example import example_history
 from app.pricing.schema.history import ErrorFit, ErrorHistory
+from app.workers import jobs
 from app.workers.pool import Priority
 
 router = make_router("Error models")
-
-
-def _fit_as_json(history: ErrorHistory) -> bytes:
-    """Runs in a worker, which is where the numerical libraries are loaded."""
-    from app.pricing.error_fit import fit
-
-    return TypeAdapter(ErrorFit).dump_json(fit(history), exclude_none=True)
 
 
 @router.post(
@@ -32,7 +25,6 @@ def _fit_as_json(history: ErrorHistory) -> bytes:
 )
 async def fit_error_models(
     service: Service,
-    _: Anyone,
     body: Annotated[
         SkipValidation[ErrorHistory],
         Body(
@@ -49,6 +41,6 @@ async def fit_error_models(
     deadline = service.settings.deadline_seconds
     return json_response(
         await service.pool.run(
-            _fit_as_json, history, priority=Priority.WHAT_IF, deadline_seconds=deadline
+            jobs.fit_errors, history, priority=Priority.WHAT_IF, deadline_seconds=deadline
         )
     )

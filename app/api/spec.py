@@ -33,6 +33,7 @@ _WITH_BODY = {
     "413": "The body is too large.",
     "415": "The body is not of a type that is read.",
 }
+_RETRY_AFTER = {"Retry-After": {"description": "Seconds to wait.", "schema": {"type": "integer"}}}
 
 
 def complete_spec(app: FastAPI) -> None:
@@ -61,6 +62,7 @@ def _with_problems(spec: dict[str, Any]) -> dict[str, Any]:
             shared |= _WITH_KEY if "security" in operation else {}
             shared |= _WITH_BODY if "requestBody" in operation else {}
             responses = {code: {"description": text} for code, text in shared.items()} | responses
+            responses["503"] |= {"headers": _RETRY_AFTER}
             operation["responses"] = {
                 code: response | {"content": content} if code >= "400" else response
                 for code, response in sorted(responses.items())

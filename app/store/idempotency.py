@@ -1,12 +1,10 @@
 """Making a request that is sent twice take effect once, on any number of replicas."""
 
-import hashlib
 from typing import NamedTuple, Self
 
-import orjson
-from pydantic import BaseModel
 from sqlalchemy import Connection, select
 
+from app.pricing.schema.fields import Input
 from app.store.columns import insert_if_new
 from app.store.tables import idempotency_keys
 
@@ -23,12 +21,8 @@ class Attempt(NamedTuple):
     body_hash: str
 
     @classmethod
-    def of(cls, caller: str, key: str | None, body: BaseModel) -> Self:
-        if key is None:
-            return cls(caller, None, "")
-        content = body.model_dump(mode="json", exclude_defaults=True)
-        canonical = orjson.dumps(content, option=orjson.OPT_SORT_KEYS)
-        return cls(caller, key, hashlib.sha256(canonical).hexdigest())
+    def of(cls, caller: str, key: str | None, body: Input) -> Self:
+        return cls(caller, key, "" if key is None else body.input_hash())
 
     def earlier(self, connection: Connection) -> str | None:
         """The id of what an earlier attempt made."""

@@ -4,10 +4,11 @@ import gc
 import time
 
 import orjson
-from pydantic import ValidationError
+from pydantic import TypeAdapter, ValidationError
 
 from app.market.replay import Replay, compare
 from app.pricing.failures import PricingError
+from app.pricing.schema.history import ErrorFit, ErrorHistory
 from app.pricing.schema.issues import describe
 from app.pricing.schema.request import RunRequest
 from app.store.packing import PackedRun, inflate, pack, unpack
@@ -28,6 +29,12 @@ def price_and_pack(request: RunRequest) -> PackedRun:
     began = time.perf_counter()
     result = price(request)
     return pack(request, result, time.perf_counter() - began)
+
+
+def fit_errors(history: ErrorHistory) -> bytes:
+    from app.pricing.error_fit import fit
+
+    return TypeAdapter(ErrorFit).dump_json(fit(history), exclude_none=True)
 
 
 def replay(request: bytes, result: bytes, units: list[bytes]) -> Replay:

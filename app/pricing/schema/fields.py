@@ -1,10 +1,12 @@
 """Field types and checks that the request and response models share."""
 
+import hashlib
 from collections.abc import Iterable
 from datetime import datetime
 from typing import Annotated, Any, TypeVar
 from zoneinfo import ZoneInfo
 
+import orjson
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -62,6 +64,11 @@ class Input(BaseModel):
     """Base of every input: immutable, finite, and with no field that it does not know."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    def input_hash(self) -> str:
+        """SHA-256 of the input, whatever its key order and whichever defaults it spells out."""
+        content = self.model_dump(mode="json", exclude_defaults=True)
+        return hashlib.sha256(orjson.dumps(content, option=orjson.OPT_SORT_KEYS)).hexdigest()
 
     @classmethod
     def __get_pydantic_core_schema__(

@@ -1,10 +1,8 @@
 """The input of a run: a power system, and a horizon over which to price it."""
 
-import hashlib
 import math
 from typing import Annotated, Any, Literal, Self
 
-import orjson
 from pydantic import Field, model_validator
 
 from app.pricing.failures import FieldPath, InputError
@@ -166,11 +164,6 @@ class RunRequest(PowerSystem, Horizon):
         if self.curve_method != "price_taker" and (self.curve_method or self.soc_is_only_link):
             return units, intervals if self.soc_is_only_link else intervals[: self.curve_intervals]
         return [], []
-
-    def input_hash(self) -> str:
-        """SHA-256 of the request, whatever its key order and whichever defaults it spells out."""
-        content = self.model_dump(mode="json", exclude_defaults=True)
-        return hashlib.sha256(orjson.dumps(content, option=orjson.OPT_SORT_KEYS)).hexdigest()
 
     @model_validator(mode="after")
     def _check_run(self) -> Self:
