@@ -17,7 +17,7 @@ _RESULTS_PER_CHUNK = 50
 
 
 def pack(result: Mapping[str, Any]) -> dict[str, Any]:
-    """A result as its row holds it, which takes about a thirtieth of the memory."""
+    """A result as its row holds it: compressed, so that thousands can wait to be stored."""
     return {name: result[name] for name in _SEARCHED} | {"result": deflate(to_json(result))}
 
 
@@ -57,7 +57,7 @@ def page_as_json(connection: Connection, **search: Any) -> Iterator[bytes]:
 
 def page(connection: Connection, **search: Any) -> tuple[list[dict[str, Any]], str | None]:
     rows, following = _page(connection, **search)
-    return [orjson.loads(_result(row)) for row in rows], following
+    return [_head(row) | orjson.loads(inflate(row["result"])) for row in rows], following
 
 
 def _page(
@@ -81,11 +81,14 @@ def _page(
 def _chunks(fields: Mapping[str, Any], rows: Sequence[RowMapping]) -> Iterator[bytes]:
     yield b'%s,"results":[' % to_json(fields)[:-1]
     for first in range(0, len(rows), _RESULTS_PER_CHUNK):
-        results = b",".join(map(_result, rows[first : first + _RESULTS_PER_CHUNK]))
+        results = b",".join(map(_as_json, rows[first : first + _RESULTS_PER_CHUNK]))
         yield b"," + results if first else results
     yield b"]}"
 
 
-def _result(row: RowMapping) -> bytes:
-    head = to_json({"screening_id": row["screening_id"], "screened_at": row["created_at"]})
-    return b"%s,%s" % (head[:-1], inflate(row["result"])[1:])
+def _head(row: RowMapping) -> dict[str, Any]:
+    return {"screening_id": row["screening_id"], "screened_at": row["created_at"]}
+
+
+def _as_json(row: RowMapping) -> bytes:
+    return b"%s,%s" % (to_json(_head(row))[:-1], inflate(row["result"])[1:])
