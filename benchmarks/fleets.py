@@ -14,7 +14,7 @@ INTERIOR_POINT = {"solver": "hipo", "run_crossover": "off"}
 
 def units() -> None:
     rows, before = [], None
-    for count, repeats in ((10, 5), (100, 3), (1000, 1)):
+    for count, repeats in ((10, 15), (100, 9), (1000, 5)):
         found = timed(days.paper_day(24) | {"storage": days.fleet(count, 2500)}, repeats)
         ratios = (
             ("", "")

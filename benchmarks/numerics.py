@@ -10,8 +10,8 @@ from app.pricing.failures import InputError, PricingError
 from app.pricing.run import price
 from app.pricing.schema.request import RunRequest
 from app.studies.paper.data import DAYS, PaperData, Setting
-from tests.pricing.agreement import check_awkward
-from tests.pricing.cases import awkward
+from tests.pricing.agreement import assert_dispatch, check_awkward
+from tests.pricing.cases import awkward, run
 from tests.pricing.independent import Unsolved
 from tests.support import SHARED
 
@@ -19,13 +19,19 @@ FAMILIES: dict[str, tuple[int, dict[str, Any]]] = {
     "One unit": (2000, {}),
     "Three units": (200, {"units": 3}),
     "Four buses with ramps": (100, {"units": 2, "buses": 4, "ramps": True}),
+    "400 units, decomposed": (40, {"units": 400}),
 }
 OUTCOMES = ("Right", "Named error", "Clarabel failed", "Disagree")
 
 
 def _outcome(case: tuple[int, dict[str, Any]]) -> str:
+    request = awkward(case[0], **case[1])
     try:
-        check_awkward(awkward(case[0], **case[1]))
+        if len(request["storage"]) < 100:
+            check_awkward(request)
+        else:
+            # So small a unit's curve is lost in the rounding of Clarabel's costs.
+            assert_dispatch(request, run(request))
     except (InputError, PricingError, Unsolved, AssertionError) as error:
         print(f"Seed {case[0]} {case[1]}: {type(error).__name__} {error}", flush=True)
         return {Unsolved: "Clarabel failed", AssertionError: "Disagree"}.get(

@@ -106,6 +106,20 @@ class Case:
         rating = np.maximum(units.max_charge_mw, units.max_discharge_mw)
         return np.minimum(rating, (units.max_soc - units.min_soc) / self.hours[:, None])
 
+    @property
+    def last_resorts(self) -> Floats:
+        """By interval, the MW, reserve share and $/h of four unlimited trades.
+
+        Shortage and surplus, then each with the output that carrying the whole error requires.
+        """
+        errors, cap, floor = self.errors, self.price_cap, self.price_floor
+        trades = np.zeros((len(self.hours), 4, 3))
+        trades[:, :2] = [[1, 0, cap], [-1, 0, -floor]]
+        trades[:, 2:, 1] = 1
+        for trade, mw, price in ((2, -errors.lower, cap), (3, -errors.upper, floor)):
+            trades[:, trade, 0], trades[:, trade, 2] = mw, price * (mw + errors.mean)
+        return trades
+
     def without_uncertainty(self, net_load: Floats) -> Self:
         return replace(self, net_load=net_load, errors=Errors.none(len(net_load)))
 

@@ -2,7 +2,6 @@
 
 import dataclasses
 
-import highspy
 import numpy as np
 import pytest
 from scipy import sparse
@@ -36,13 +35,13 @@ def assert_fails(code, words, request=None):
 
 
 def test_a_solver_that_stops_early_gives_no_price(monkeypatch):
-    monkeypatch.setitem(highs._COMMON, "ipm_iteration_limit", 2)
+    monkeypatch.setitem(highs._INTERIOR_POINT, "ipm_iteration_limit", 2)
     assert_fails("solver_failed", "IterationLimit")
 
 
 def test_an_optimal_status_is_not_taken_on_trust(monkeypatch):
     def off(point):
-        return highspy.HighsModelStatus.kOptimal, point._replace(duals=point.duals * 1.001)
+        return highs.Outcome("Optimal", point._replace(duals=point.duals * 1.001))
 
     spoil(monkeypatch, highs, "_run", lambda found: off(found[1]))
     assert_fails("solver_failed", "residuals")
@@ -50,7 +49,7 @@ def test_an_optimal_status_is_not_taken_on_trust(monkeypatch):
 
 @pytest.mark.parametrize("option", [{"hipo_ordering": "none such"}, {"solver": "qpasm"}])
 def test_highs_without_its_interior_point_method_is_refused(monkeypatch, option):
-    monkeypatch.setattr(highs, "_COMMON", highs._COMMON | option)
+    monkeypatch.setattr(highs, "_INTERIOR_POINT", highs._INTERIOR_POINT | option)
     assert_fails("solver_unavailable", "highspy-extras")
 
 
@@ -123,4 +122,4 @@ def test_the_audit_records_how_the_answer_was_made():
 def test_highs_is_given_the_tiny_entries_that_the_check_sees():
     one, row = np.ones(2), sparse.csr_array([[1, 1e-10]])
     programme = Programme(sparse.csr_array((2, 2)), one, row, one[:1], one[:1], -one, one)
-    assert highs._loaded(programme, highs._COMMON).getNumNz() == 2
+    assert highs._loaded(programme, {}).getNumNz() == 2

@@ -45,8 +45,11 @@ def for_each_unit(
     """`system` curves where `by_system`, by unit and interval, says so; `price_taker` elsewhere."""
     found = []
     for unit, chosen in enumerate(by_system):
-        base = price_taker(schedule, unit, segments)
-        prices, errors = base.prices, [0.0 if chosen.all() else base.error_bound]
+        prices, errors = np.empty((len(chosen), segments)), []
+        if not chosen.all():
+            taker = price_taker(schedule, unit, segments)
+            prices[:] = taker.prices
+            errors.append(taker.error_bound)
         if soc_is_only_link and chosen.any():
             exact = system_by_recursion(schedule.layout.case, segments)[0]
             prices[chosen] = exact.prices[chosen]

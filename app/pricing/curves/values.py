@@ -66,16 +66,9 @@ def _as_one(units: Units) -> Units:
 
 
 def _system(case: Case) -> Problem:
-    errors, cap, floor = case.errors, case.price_cap, case.price_floor
-    # Shortage and surplus, alone and with the output that carrying the whole error requires.
-    outside = np.zeros((len(case.hours), 4, 3))
-    outside[:, :2] = [[1, 0, cap], [-1, 0, -floor]]
-    outside[:, 2:, 1] = 1
-    for column, mw, price in ((2, -errors.lower, cap), (3, -errors.upper, floor)):
-        outside[:, column, 0], outside[:, column, 2] = mw, price * (mw + errors.mean)
     coefficients = case.blocks.coefficients
     degree = np.where(coefficients[:, 3:].any(axis=1), 3, 1 + (coefficients[:, 2] > 0))
-    return _problem(case, 0, case.net_load, outside, np.argsort(degree, kind="stable"))
+    return _problem(case, 0, case.net_load, case.last_resorts, np.argsort(degree, kind="stable"))
 
 
 def _fractions(case: Case, unit: int, socs: Floats) -> Floats:

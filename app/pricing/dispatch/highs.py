@@ -1,134 +1,96 @@
-"""Solve a programme with HiGHS, and accept only an answer that passes our own KKT check."""
+"""The calls to HiGHS. Nothing here checks an answer: `attempts` does."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import highspy
 import numpy as np
 from scipy import sparse
 
 from app.pricing.case import Floats
-from app.pricing.dispatch.presolve import presolve
-from app.pricing.dispatch.programme import Point, Programme, Residuals
+from app.pricing.dispatch.programme import Point, Programme
 from app.pricing.failures import PricingError
 
-ACCEPTED = Residuals(primal=1e-7, dual=1e-7, gap=1e-9, absolute_gap=np.inf)
+Factorisation = Literal["uplooking", "multifrontal"]
 
-# HiGHS says "unknown" when it stalls just short of a tolerance that is tighter than ours. Either
-# way the residuals decide. A limit, an error or any other status is no answer.
-_FINISHED = (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kUnknown)
-
-_COMMON = {
+# A process keeps the thread count of its first solve, and the curves use the other core.
+# Presolve, which only a linear programme gets, shifts the cost and so loosens a relative gap.
+# HiGHS drops small entries, and its answer to that other programme can fail our check.
+_COMMON: dict[str, Any] = {
     "output_flag": False,
-    # A process keeps the thread count of its first solve, and the curves use the other core.
     "threads": 1,
+    "presolve": "off",
+    "small_matrix_value": 1e-12,
+}
+
+_INTERIOR_POINT = {
     # The default QP method, active set, takes 20 times as long and misses prices by more.
     "solver": "hipo",
     "run_crossover": "off",
-    # Presolve, which only a linear programme gets, shifts the cost and so loosens a relative gap.
-    "presolve": "off",
-    # HiGHS drops smaller entries, and its answer to that other programme can fail our check.
-    "small_matrix_value": 1e-12,
     "ipm_iteration_limit": 200,
     "hipo_ordering": "amd",
     "hipo_system": "augmented",
 }
 
-
-class Attempt(NamedTuple):
-    factorisation: str
-    tolerance: float
-    power: float
-    cost: float
-
-
-# The up-looking factorisation is three times as fast where the factor is sparse, but it does not
-# pivot and can break down. Other units for power and cost take the method along another path.
-QUICK = (Attempt("uplooking", 1e-10, 1, 30), Attempt("uplooking", 1e-10, 1, 1))
-STEADY = (
-    Attempt("multifrontal", 1e-11, 1, 1),
-    Attempt("multifrontal", 1e-10, 30, 10),
-    Attempt("multifrontal", 1e-10, 1, 1e-3),
-    Attempt("multifrontal", 1e-10, 1e-3, 1e3),
-    Attempt("multifrontal", 1e-9, 1, 1),
-)
-FINEST = (Attempt("multifrontal", 1e-12, 1, 1), *STEADY)
+# A change of costs leaves the last basis feasible, which suits the primal method.
+_REPRICING = {
+    "solver": "simplex",
+    "simplex_strategy": 4,
+    "simplex_scale_strategy": 0,
+    "primal_simplex_bound_perturbation_multiplier": 0.0,
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+}
 
 
-class Scale(NamedTuple):
-    """The size of a typical small value, so that a system's size does not decide the accuracy."""
-
-    columns: Floats
-    mw: float
-    cost: float
-
-
-class Solution(NamedTuple):
+class Outcome(NamedTuple):
+    status: str
     point: Point
-    residuals: Residuals
-    method: str
+
+    @property
+    def finished(self) -> bool:
+        """HiGHS says "unknown" when it stalls just short of a tolerance that is tighter than ours.
+
+        Either way the residuals decide. A limit, an error or any other status is no answer.
+        """
+        return self.status in ("Optimal", "Unknown")
 
 
-def solve(programme: Programme, scale: Scale, attempts: Sequence[Attempt]) -> Solution:
-    """The first of the attempts whose answer passes."""
-    faults = []
-    for status, solution in _candidates(programme, scale, attempts):
-        if status not in _FINISHED:
-            faults.append(status.name.removeprefix("k"))
-        elif all(found <= most for found, most in zip(solution.residuals, ACCEPTED, strict=True)):
-            return solution
-        else:
-            faults.append("residuals " + ", ".join(f"{r:.0e}" for r in solution.residuals[:3]))
-    raise PricingError(
-        "solver_failed",
-        f"HiGHS found no dispatch that passes the checks ({'; '.join(faults)}). "
-        "Look for values that are many orders of magnitude apart.",
-    )
+def interior_point(
+    programme: Programme, factorisation: Factorisation, gap: float, infeasibility: float = 1e-7
+) -> Outcome:
+    """Stops at this relative duality gap and infeasibility."""
+    options = {
+        "hipo_factor": factorisation,
+        "ipm_optimality_tolerance": gap,
+        "primal_feasibility_tolerance": infeasibility,
+        # HiGHS measures this against the largest cost, the price cap; our check does not.
+        "dual_feasibility_tolerance": 1e-10 if factorisation == "multifrontal" else infeasibility,
+    }
+    return _run(_loaded(programme, _INTERIOR_POINT | options))
 
 
-def estimate(programme: Programme, scale: Scale) -> Solution | None:
-    """A quick, unchecked answer, good only for choosing what the real solve should include."""
-    status, solution = next(_candidates(programme, scale, [Attempt("uplooking", 1e-5, 1, 1)]))
-    return solution if status in _FINISHED else None
+def simplex(programme: Programme) -> Outcome:
+    return _run(_loaded(programme, {"solver": "simplex"}))
 
 
-def _candidates(
-    programme: Programme, scale: Scale, attempts: Sequence[Attempt]
-) -> Iterator[tuple[Any, Solution]]:
-    reduced, restore, free = presolve(programme, 1e-8 * scale.mw)
-    standard, unscale = reduced.scaled(scale.columns[free], scale.cost)
+class Repriced:
+    """A linear programme that is solved again and again, each time from the last basis."""
 
-    def solution(point: Point, method: str) -> Solution:
-        residuals = standard.residuals(point)
-        residuals = residuals._replace(absolute_gap=residuals.absolute_gap * scale.cost)
-        return Solution(restore(unscale(point)), residuals, method)
+    def __init__(self, programme: Programme) -> None:
+        self._highs = _loaded(programme, _REPRICING)
 
-    for attempt in attempts:
-        unit = np.full(len(standard.cost), float(attempt.power))
-        scaled, to_standard = standard.scaled(unit, attempt.power * attempt.cost)
-        options = {
-            "hipo_factor": attempt.factorisation,
-            "ipm_optimality_tolerance": attempt.tolerance,
-        }
-        if attempt.factorisation == "multifrontal":
-            # HiGHS measures this against the largest cost, the price cap; our check does not.
-            options["dual_feasibility_tolerance"] = 1e-10
-        status, point = _run(_loaded(scaled, _COMMON | options))
-        yield (
-            status,
-            solution(to_standard(point), f"HiGHS interior point ({attempt.factorisation})"),
-        )
-    if not standard.hessian.nnz:
-        status, point = _run(_loaded(standard, _COMMON | {"solver": "simplex"}))
-        yield status, solution(point, "HiGHS simplex")
+    def solve(self, cost: Floats) -> Outcome:
+        self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+        return _run(self._highs)
 
 
-def _run(highs: Any) -> tuple[Any, Point]:
+def _run(highs: Any) -> Outcome:
     highs.run()
     if highs.getInfo().qp_iteration_count > 0:
         raise _unavailable("ran its active-set method in place of the interior-point one")
     found = highs.getSolution()
-    return highs.getModelStatus(), Point(np.array(found.col_value), np.array(found.row_dual))
+    point = Point(np.array(found.col_value), np.array(found.row_dual))
+    return Outcome(highs.getModelStatus().name.removeprefix("k"), point)
 
 
 def _unavailable(fault: str) -> PricingError:
@@ -139,7 +101,7 @@ def _unavailable(fault: str) -> PricingError:
 def _loaded(programme: Programme, options: dict[str, Any]) -> Any:
     # The `Highs` wrapper prints a banner before it can be silenced, which would spoil `--json`.
     highs = highspy._core._Highs()
-    for name, value in options.items():
+    for name, value in (_COMMON | options).items():
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise _unavailable(f"rejects the option {name}={value}")
     matrix, hessian = programme.matrix.tocsc(), sparse.tril(programme.hessian, format="csc")

@@ -5,6 +5,7 @@ unit that is empty and cannot charge, fits any large enough dual, and an interio
 returns a huge one. The least is what loosening the row is worth, so that is the one restored.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,18 +27,15 @@ def presolve(whole: Programme, no_room: float) -> tuple[Programme, Restore, Indi
     values = np.where(fixed, whole.lower, 0.0)
     steps = _fix_what_follows(whole, fixed, values, no_room)
     free = np.flatnonzero(~fixed)
-    matrix, used = whole.matrix[:, free], whole.matrix @ values
+    used = whole.matrix @ values
     binds = np.isfinite(whole.row_lower) | np.isfinite(whole.row_upper)
-    rows = np.flatnonzero(binds & (np.diff(matrix.indptr) > 0))
-    reduced = Programme(
-        hessian=whole.hessian[free][:, free],
-        cost=(whole.cost + whole.hessian @ values)[free],
-        matrix=matrix[rows],
-        row_lower=(whole.row_lower - used)[rows],
-        row_upper=(whole.row_upper - used)[rows],
-        lower=whole.lower[free],
-        upper=whole.upper[free],
-    )
+    rows = np.flatnonzero(binds & (abs(whole.matrix) @ ~fixed > 0))
+    reduced = replace(
+        whole,
+        cost=whole.cost + whole.hessian @ values,
+        row_lower=whole.row_lower - used,
+        row_upper=whole.row_upper - used,
+    ).part(rows, free)
 
     def restore(found: Point) -> Point:
         point = Point(values.copy(), np.zeros(len(used)))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from app.pricing.case import Floats
+from app.pricing.case import Floats, Indices
 
 
 class Point(NamedTuple):
@@ -64,6 +64,18 @@ class Programme:
             dual=float((abs(price) / price_size)[far].max(initial=0)),
             gap=float(products[~far].sum() / (1 + abs(gradient) @ abs(x))),
             absolute_gap=float(products.sum()),
+        )
+
+    def part(self, rows: Indices, columns: Indices) -> "Programme":
+        """Only these rows and variables, as if the other variables were 0."""
+        return Programme(
+            hessian=self.hessian[columns][:, columns],
+            cost=self.cost[columns],
+            matrix=self.matrix[rows][:, columns],
+            row_lower=self.row_lower[rows],
+            row_upper=self.row_upper[rows],
+            lower=self.lower[columns],
+            upper=self.upper[columns],
         )
 
     def scaled(self, column: Floats, cost: float) -> tuple["Programme", Restore]:

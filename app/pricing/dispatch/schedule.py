@@ -1,11 +1,11 @@
 """A solved dispatch in market terms. Duals become prices here and nowhere else."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
 from app.pricing.case import Floats
-from app.pricing.dispatch.highs import Solution
+from app.pricing.dispatch.attempts import Solution
 from app.pricing.dispatch.layout import Layout
 from app.pricing.dispatch.programme import Residuals
 from app.pricing.dispatch.template import Matrices
@@ -151,18 +151,10 @@ def read(layout: Layout, model: Matrices, solution: Solution) -> Schedule:
 
 
 def _units(reader: _Reader) -> UnitSchedule:
-    units = reader.layout.case.units
-    charge, discharge = (
-        np.maximum(reader.value("charge"), 0),
-        np.maximum(reader.value("discharge"), 0),
-    )
-    # For a unit with no losses and no wear, doing both at once is the same as doing the difference.
-    ideal = (units.charge_efficiency * units.discharge_efficiency == 1) & (units.marginal_cost == 0)
-    both = np.minimum(charge, discharge) * ideal
     initial_price = -reader.reduced_costs[reader.model.columns["soc"][0]]
-    return UnitSchedule(
-        charge=charge - both,
-        discharge=discharge - both,
+    found = UnitSchedule(
+        charge=np.maximum(reader.value("charge"), 0),
+        discharge=np.maximum(reader.value("discharge"), 0),
         share=np.maximum(reader.value("unit_share"), 0),
         soc=reader.value("soc"),
         soc_price=np.vstack([initial_price, reader.dual("soc_balance")]),
@@ -172,6 +164,26 @@ def _units(reader: _Reader) -> UnitSchedule:
         no_charge_price=reader.bound_price("charge"),
         no_discharge_price=reader.bound_price("discharge"),
     )
+    found, units = _alike_for_twins(found, reader.layout), reader.layout.case.units
+    # For a unit with no losses and no wear, doing both at once is the same as doing the difference.
+    ideal = (units.charge_efficiency * units.discharge_efficiency == 1) & (units.marginal_cost == 0)
+    both = np.minimum(found.charge, found.discharge) * ideal
+    return replace(found, charge=found.charge - both, discharge=found.discharge - both)
+
+
+def _alike_for_twins(found: UnitSchedule, layout: Layout) -> UnitSchedule:
+    """The simplex method can break a tie between identical units. Their mean is optimal too."""
+    if found.soc.shape[1] == 1:
+        return found
+    traits = np.vstack([*astuple(layout.case.units), layout.no_charge, layout.no_discharge])
+    kind = np.unique(traits, axis=1, return_inverse=True)[1].ravel()
+
+    def mean(values: Floats) -> Floats:
+        sums = np.zeros_like(values)
+        np.add.at(sums.T, kind, values.T)
+        return np.asarray(sums[:, kind] / np.bincount(kind)[kind])
+
+    return UnitSchedule(*map(mean, astuple(found)))
 
 
 def _flows(layout: Layout, by_block: Floats, by_unit: Floats, demand: Floats) -> Floats:
