@@ -94,7 +94,8 @@ def declare(meanings: Mapping[int, str]) -> dict[int | str, dict[str, Any]]:
 
 def invalid(issues: list[Issue]) -> Problem:
     shown = [Issue(field or "body", message) for field, message in issues[:_MOST_ISSUES]]
-    more = f" There are {len(issues) - 1:,} more faults." if len(issues) > 1 else ""
+    others = len(issues) - 1
+    more = {0: "", 1: " There is 1 more fault."}.get(others, f" There are {others:,} more faults.")
     detail = f"{shown[0].field}: {shown[0].message}{more}"
     return Problem(422, "invalid_input", detail, issues=shown)
 

@@ -166,7 +166,7 @@ CostCurve = Annotated[
 
 
 def blocks_as_sent(cost: object) -> int:
-    """The most blocks that a curve, not yet validated, can have: one more than its pieces."""
+    """The most blocks that a curve, validated or not, can have: one more than its pieces."""
     sent = sent_object(cost)
     pieces = len(sent_list(sent.get("pieces") or sent.get("steps")))
     return len(sent_list(sent.get("points"))) or pieces + 1

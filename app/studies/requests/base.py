@@ -4,6 +4,7 @@ from typing import Annotated, Literal, get_args
 
 from pydantic import Field
 
+from app.pricing.schema.costs import blocks_as_sent
 from app.pricing.schema.fields import Count, Id, Input, doc
 from app.pricing.schema.resources import Generator
 from app.studies import limits
@@ -26,4 +27,5 @@ class Study(Input):
 
 
 def work_of(generators: list[Generator], units: int) -> int:
-    return sum(len(generator.blocks) for generator in generators) + limits.BLOCKS_PER_UNIT * units
+    blocks = sum(blocks_as_sent(generator.cost) for generator in generators)
+    return blocks + limits.BLOCKS_PER_UNIT * units
