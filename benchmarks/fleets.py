@@ -1,5 +1,7 @@
 """Fleets and networks: growth with units, the 2,000-bus case, and checks against PyPSA."""
 
+from itertools import cycle
+
 import numpy as np
 
 from app.cli.tables import print_table
@@ -13,9 +15,17 @@ INTERIOR_POINT = {"solver": "hipo", "run_crossover": "off"}
 
 
 def units() -> None:
+    _by_fleet_size("One bus", days.paper_day(24), repeats=(15, 9, 5))
+    _by_fleet_size("Eight congested zones", days.reference("eight-zone"), repeats=(5, 3, 1))
+
+
+def _by_fleet_size(title: str, day: days.Request, repeats: tuple[int, int, int]) -> None:
     rows, before = [], None
-    for count, repeats in ((10, 15), (100, 9), (1000, 5)):
-        found = timed(days.paper_day(24) | {"storage": days.fleet(count, 2500)}, repeats)
+    for count, times in zip((10, 100, 1000), repeats, strict=True):
+        storage = days.fleet(count, 2500)
+        for unit, bus in zip(storage, cycle(day.get("network", {}).get("buses", []))):
+            unit["bus"] = bus["id"]
+        found = timed(day | {"storage": storage}, times)
         ratios = (
             ("", "")
             if before is None
@@ -24,7 +34,7 @@ def units() -> None:
         rows.append((count, found.seconds, found.steps["dispatch"], found.peak_mb, *ratios))
         before = found
     headers = ("Units", "Seconds", "Of which dispatch", "Worker MB", "Time ratio", "Memory ratio")
-    print_table("24 intervals; the targets are a ratio of 15 and 2,000 MB", headers, rows)
+    print_table(f"{title}, 24 intervals; the targets are a ratio of 15 and 2,000 MB", headers, rows)
 
 
 def large_network() -> None:

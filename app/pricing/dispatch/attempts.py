@@ -16,6 +16,7 @@ from app.pricing.failures import PricingError
 ACCEPTED = Residuals(primal=1e-7, dual=1e-7, gap=1e-9, absolute_gap=np.inf)
 
 _DENSE_SHIFT_FACTORS = 2000
+_FEW_UNITS = 8
 _BY_UNIT = ("charge", "discharge", "unit_share", "soc", "terminal_shortfall")
 
 
@@ -81,11 +82,13 @@ def estimate(layout: Layout, model: Matrices) -> Solution | None:
 
 
 def _chain(layout: Layout, finest: bool) -> tuple[_Attempt, ...]:
-    """The quick ones seldom pay with ramps, or where rows over many buses fill the factor."""
+    """The quick ones seldom pay with ramps, or where line limits join many buses or units."""
     if finest:
         return _FINEST + _STEADY
-    dense = layout.shape.lines * layout.shape.nodes > _DENSE_SHIFT_FACTORS
-    return _STEADY if dense or len(layout.case.ramps.generator) else _QUICK + _STEADY
+    shape = layout.shape
+    dense = shape.lines * shape.nodes > _DENSE_SHIFT_FACTORS
+    crowded = shape.lines > 0 and len(shape.unit_node) > _FEW_UNITS
+    return _STEADY if dense or crowded or len(layout.case.ramps.generator) else _QUICK + _STEADY
 
 
 def _outcomes(
