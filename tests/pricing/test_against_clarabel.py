@@ -27,6 +27,12 @@ def test_networks_with_ramps_by_both_curve_methods(seed):
     check_awkward(awkward(seed, units=2, buses=4, ramps=True))
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_a_fleet_on_a_network_by_the_damped_solve(seed):
+    result = check_awkward(awkward(seed, units=10, buses=4))
+    assert "uplooking" in result["audit"]["solver"]
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_networks_whose_lines_and_buses_are_added_as_needed(seed):
     check_awkward(awkward(seed, units=2, buses=35))

@@ -9,14 +9,14 @@ from scipy import sparse
 from app.example import example_request
 from app.pricing import run as running
 from app.pricing.curves import methods
-from app.pricing.dispatch import highs, model
+from app.pricing.dispatch import attempts, highs, model
 from app.pricing.dispatch.programme import Programme
 from app.pricing.dispatch.solve import relaxed
 from app.pricing.dispatch.terms import terms
 from app.pricing.failures import PricingError
 from app.pricing.prepare import prepare
 from app.pricing.schema.request import RunRequest
-from tests.pricing.cases import awkward, run, simple, system
+from tests.pricing.cases import awkward, generator, run, simple, system
 
 
 def case_of(request):
@@ -45,6 +45,15 @@ def test_an_optimal_status_is_not_taken_on_trust(monkeypatch):
 
     spoil(monkeypatch, highs, "_run", lambda found: off(found[1]))
     assert_fails("solver_failed", "residuals")
+
+
+@pytest.mark.parametrize(("times", "method"), [(1, "uplooking"), (1e6, "multifrontal")])
+def test_damping_that_would_move_a_price_is_not_accepted(monkeypatch, times, method):
+    damped = attempts._DAMPED[0]
+    monkeypatch.setattr(attempts, "_DAMPED", (damped._replace(damping=times * damped.damping),))
+    result = run(simple(generators=[generator(0, 10, 0.05, ramp_mw_per_hour=500)]))
+    assert method in result["audit"]["solver"]
+    assert system(result, "energy_price") == pytest.approx([30, 30], abs=1e-5)
 
 
 @pytest.mark.parametrize("option", [{"hipo_ordering": "none such"}, {"solver": "qpasm"}])

@@ -1,7 +1,7 @@
 """Try HiGHS's methods in turn, and accept only an answer that passes our own KKT check."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,10 @@ from app.pricing.dispatch.template import Matrices
 from app.pricing.failures import PricingError
 
 ACCEPTED = Residuals(primal=1e-7, dual=1e-7, gap=1e-9, absolute_gap=np.inf)
+
+# "cost" also wants a small absolute gap, since a curve is the difference of two such costs.
+# "finest" wants a closer answer than usual, if one can be had.
+Aim = Literal["prices", "cost", "finest"]
 
 _DENSE_SHIFT_FACTORS = 2000
 _FEW_UNITS = 8
@@ -31,11 +35,16 @@ class _Attempt(NamedTuple):
     gap: float
     power: float
     cost: float
+    damping: float = 0.0
+    infeasibility: float = 1e-7
 
 
 # The up-looking factorisation is three times as fast where the factor is sparse, but it does not
 # pivot and can break down. Other units for power and cost take the method along another path.
 _QUICK = (_Attempt("uplooking", 1e-10, 1, 30), _Attempt("uplooking", 1e-10, 1, 1))
+# With ramps, or many units behind line limits, it breaks down unless the cost is slightly curved.
+# The answer must still pass as one of the true programme, but its absolute gap is loose.
+_DAMPED = (_Attempt("uplooking", 1e-11, 1, 1, damping=3e-10, infeasibility=1e-9),)
 _STEADY = (
     _Attempt("multifrontal", 1e-11, 1, 1),
     _Attempt("multifrontal", 1e-10, 30, 10),
@@ -56,10 +65,10 @@ class _Standard(NamedTuple):
     solution: Callable[[Point, str], Solution]
 
 
-def solve(layout: Layout, model: Matrices, finest: bool) -> Solution:
-    """The first answer that passes. `finest` asks for a closer one than usual, if it can be had."""
+def solve(layout: Layout, model: Matrices, aim: Aim) -> Solution:
+    """The first answer that passes."""
     standard, faults = _standard(layout.case, model), []
-    for method, outcome in _outcomes(standard, _chain(layout, finest), decompose=not finest):
+    for method, outcome in _outcomes(standard, _chain(layout, aim), decompose=aim != "finest"):
         if not outcome.finished:
             faults.append(outcome.status)
             continue
@@ -81,14 +90,16 @@ def estimate(layout: Layout, model: Matrices) -> Solution | None:
     return standard.solution(outcome.point, method) if outcome.finished else None
 
 
-def _chain(layout: Layout, finest: bool) -> tuple[_Attempt, ...]:
-    """The quick ones seldom pay with ramps, or where line limits join many buses or units."""
-    if finest:
-        return _FINEST + _STEADY
+def _chain(layout: Layout, aim: Aim) -> tuple[_Attempt, ...]:
     shape = layout.shape
-    dense = shape.lines * shape.nodes > _DENSE_SHIFT_FACTORS
-    crowded = shape.lines > 0 and len(shape.unit_node) > _FEW_UNITS
-    return _STEADY if dense or crowded or len(layout.case.ramps.generator) else _QUICK + _STEADY
+    if aim == "finest":
+        return _FINEST + _STEADY
+    # Rows over many buses fill the factor.
+    if shape.lines * shape.nodes > _DENSE_SHIFT_FACTORS:
+        return _STEADY
+    if len(layout.case.ramps.generator) or (shape.lines and len(shape.unit_node) > _FEW_UNITS):
+        return _DAMPED + _STEADY if aim == "prices" else _STEADY
+    return _QUICK + _STEADY
 
 
 def _outcomes(
@@ -101,7 +112,12 @@ def _outcomes(
     for attempt in chain:
         unit = np.full(len(programme.cost), float(attempt.power))
         scaled, unscale = programme.scaled(unit, attempt.power * attempt.cost)
-        status, point = highs.interior_point(scaled, attempt.factorisation, attempt.gap)
+        status, point = highs.interior_point(
+            scaled.damped(attempt.damping),
+            attempt.factorisation,
+            attempt.gap,
+            attempt.infeasibility,
+        )
         method = f"HiGHS interior point ({attempt.factorisation})"
         yield method, highs.Outcome(status, unscale(point))
     if not programme.hessian.nnz:

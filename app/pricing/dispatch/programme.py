@@ -1,7 +1,7 @@
 """The seam between model and solver: a convex quadratic programme as matrices."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -77,6 +77,12 @@ class Programme:
             lower=self.lower[columns],
             upper=self.upper[columns],
         )
+
+    def damped(self, weight: float) -> "Programme":
+        """With ½ weight x·x added to the cost."""
+        if not weight:
+            return self
+        return replace(self, hessian=self.hessian + weight * sparse.eye_array(len(self.cost)))
 
     def scaled(self, column: Floats, cost: float) -> tuple["Programme", Restore]:
         """With each variable and the cost in the unit given, and each row's largest entry 1."""

@@ -29,7 +29,8 @@ def relaxed_from(schedule: Schedule, first: int, unit: int, soc: float) -> Sched
     socs[unit] = soc
     case = layout.case.from_interval(first, socs, schedule.by_generator()[0][first - 1])
     rest = Layout.first(case, layout.held[first:])
-    return _settle(replace(rest, own_node=layout.own_node, watched=layout.watched[first:]), None)
+    rest = replace(rest, own_node=layout.own_node, watched=layout.watched[first:])
+    return _settle(rest, None, "cost")
 
 
 def physical(schedule: Schedule) -> Schedule:
@@ -53,17 +54,16 @@ def _with_likely_lines(layout: Layout) -> Layout:
     return layout
 
 
-def _settle(layout: Layout, last: Schedule | None) -> Schedule:
+def _settle(layout: Layout, last: Schedule | None, aim: attempts.Aim = "prices") -> Schedule:
     """Solve until nothing left out of the model matters and each cost's expansion is exact."""
-    finest = False
     for _ in range(_MOST_ROUNDS):
         around = expansion.point(layout, last)
         model = matrices(layout.shape, terms(layout, around))
-        last = read(layout, model, attempts.solve(layout, model, finest))
+        last = read(layout, model, attempts.solve(layout, model, aim))
         wider = omissions.widened(last)
         if wider is None and expansion.is_exact(last, around):
-            if finest or not directions.is_blurred(last):
+            if aim == "finest" or not directions.is_blurred(last):
                 return last
-            finest = True
+            aim = "finest"
         layout = wider or layout
     raise PricingError("solver_failed", f"The dispatch did not settle in {_MOST_ROUNDS} solves.")
