@@ -45,8 +45,8 @@ def zipped(**files):
         table(header="Time|Last ü\n|MW") + "Total,1214.75\nSource: nobody\n# 3 rows",
         table().replace("\n2024-01-15T12", "\nTime,Last ü\n2024-01-15T12"),
         "Time,Last ü,Remark\n" + table().partition("\n")[2].replace("-20", "-20,estimated"),
-        gzip.compress(table().encode()),
-        zipped(load=table()),
+        pytest.param(gzip.compress(table().encode()), id="gzip"),
+        pytest.param(zipped(load=table()), id="zip"),
     ],
     ids=lambda file: ascii(file[:12]),
 )
