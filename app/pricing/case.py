@@ -49,6 +49,11 @@ class Blocks:
     min_mw: Floats
     max_mw: Floats
 
+    @property
+    def beyond_quadratic(self) -> Mask:
+        """By block: whether its cost is a cubic or a quartic."""
+        return np.asarray(self.coefficients[:, 3:].any(axis=1))
+
 
 @dataclass(frozen=True)
 class Units:

@@ -29,7 +29,7 @@ class MeritOrder:
     def of(cls, case: Case, interval: int) -> Self:
         blocks, limits = case.blocks, [case.price_floor, case.price_cap]
         low, high = blocks.min_mw[interval], blocks.max_mw[interval]
-        pieces = np.where(blocks.coefficients[:, 3:].any(axis=1), _PIECES_PER_CURVED_BLOCK, 1)
+        pieces = np.where(blocks.beyond_quadratic, _PIECES_PER_CURVED_BLOCK, 1)
         block = np.repeat(np.arange(len(low)), pieces)
         width = ((high - low) / pieces)[block]
         start = low[block] + width * (np.arange(len(block)) - (pieces.cumsum() - pieces)[block])

@@ -104,7 +104,7 @@ def _require_convex_expectation(request: RunRequest, blocks: Blocks, errors: Err
         )
     )
     depth, across = np.linspace(0, 1, 5)[:, None], np.linspace(0, 1, 9)
-    for block in np.flatnonzero(blocks.coefficients[:, 3:].any(axis=1)):
+    for block in np.flatnonzero(blocks.beyond_quadratic):
         low, high = blocks.min_mw[:, block, None, None], blocks.max_mw[:, block, None, None]
         share = depth * np.minimum(1, (high - low) / np.maximum(upper - lower, 1e-300))
         x = low + share * (mean - lower) + across * (high - low - share * (upper - lower))

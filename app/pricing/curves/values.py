@@ -66,8 +66,7 @@ def _as_one(units: Units) -> Units:
 
 
 def _system(case: Case) -> Problem:
-    coefficients = case.blocks.coefficients
-    degree = np.where(coefficients[:, 3:].any(axis=1), 3, 1 + (coefficients[:, 2] > 0))
+    degree = np.where(case.blocks.beyond_quadratic, 3, 1 + (case.blocks.coefficients[:, 2] > 0))
     return _problem(case, 0, case.net_load, case.last_resorts, np.argsort(degree, kind="stable"))
 
 

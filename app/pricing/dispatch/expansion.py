@@ -15,7 +15,7 @@ def point(layout: Layout, last: Schedule | None) -> tuple[Floats, Floats]:
     """The output and share to expand at. A quadratic's expansion at 0 is already exact."""
     blocks = layout.case.blocks
     x, share = np.zeros((2, *layout.blocks.min_mw.shape))
-    curved = np.flatnonzero(blocks.coefficients[:, 3:].any(axis=1))
+    curved = np.flatnonzero(blocks.beyond_quadratic)
     if last is None:
         x[:, curved] = (blocks.min_mw + blocks.max_mw)[:, curved] / 2
     else:
@@ -26,7 +26,7 @@ def point(layout: Layout, last: Schedule | None) -> tuple[Floats, Floats]:
 def is_exact(schedule: Schedule, around: tuple[Floats, Floats]) -> bool:
     """Whether costs expanded `around` that point have their true slopes at the schedule."""
     case, coefficients = schedule.layout.case, schedule.layout.blocks.coefficients
-    if not coefficients[:, 3:].any():
+    if not case.blocks.beyond_quadratic.any():
         return True
     used = block_costs(case, coefficients, *around)
     true = block_costs(case, coefficients, *schedule.expansion)
