@@ -1,4 +1,4 @@
-"""How large a run may be. Each limit is well above what an ISO brings."""
+"""How large a run may be. docs/limits.md lists these."""
 
 MAX_INTERVALS = 4_032
 MAX_GENERATORS = 20_000
