@@ -1,13 +1,119 @@
-"""Numba, with types that survive decoration."""
+"""Numba, with types that survive decoration, and the one decision on how its output is kept.
 
+Numba's own cache does not fit. It notices a change to a function's file, but not to the files of
+the functions that it calls. It is tied to the source's path. And it refuses to work, even to read,
+where it cannot write. Here machine code is filed under a hash of all that went into it.
+"""
+
+import hashlib
+import inspect
+import logging
+import pickle
+import sys
+import time
+import uuid
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numba.core.compiler import CompileResult
+from numba.core.serialize import dumps
+from numba.misc.appdirs import user_cache_dir
 
+log = logging.getLogger(__name__)
 F = TypeVar("F", bound=Callable[..., Any])
 
+_HERE = Path(__file__).parent
+# Compiled code may take functions and constants from these files, and from no others.
+_SOURCES = (
+    *sorted(_HERE.glob("*.py")),
+    _HERE.parent / "battery.py",
+    _HERE.parent / "expectation.py",
+)
+_SOURCE_TEXT = b"".join(path.read_bytes() for path in _SOURCES if path.exists())
+_KEEP_SECONDS = 90 * 86_400
 
-def compiled(**options: Any) -> Callable[[F], F]:
-    """Compile a function. Division follows NumPy, which spares the inner loops a test for 0."""
-    return cast(Callable[[F], F], numba.njit(nogil=True, error_model="numpy", **options))
+
+def compiled(*, cache: bool = False, **options: Any) -> Callable[[F], F]:
+    """Compile a function. Division follows NumPy, which spares the inner loops a test for 0.
+
+    `cache` keeps the result on disk, with all that it calls. Set it where Python calls in.
+    """
+
+    def decorate(function: F) -> F:
+        dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+        if cache:
+            dispatcher._cache = _DiskCache(function)
+        return cast(F, dispatcher)
+
+    return decorate
+
+
+def _folders() -> list[Path]:
+    """Where machine code is looked for. It is written to the first that allows it."""
+    chosen = [Path(numba.config.CACHE_DIR).absolute()] if numba.config.CACHE_DIR else []
+    usual = (Path(user_cache_dir("numba", False)), _HERE / "__pycache__")
+    # For a user with no home, the first of these starts with a literal ~.
+    return [folder / "storebid" for folder in (*chosen, *usual) if folder.is_absolute()]
+
+
+class _DiskCache:
+    """What a Numba dispatcher asks of its cache."""
+
+    cache_path = None
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._name = function.__name__
+        self._inputs = (
+            hashlib.sha256(_SOURCE_TEXT + Path(inspect.getfile(function)).read_bytes()).digest(),
+            (function.__module__, function.__qualname__, function.__code__.co_firstlineno),
+            dumps([cell.cell_contents for cell in function.__closure__ or ()]),
+            (sys.implementation.cache_tag, numba.__version__, np.__version__),
+            numba.config.BOUNDSCHECK,
+        )
+
+    def _file_name(self, signature: Any, codegen: Any) -> str:
+        # The magic tuple names the processor and its instruction sets.
+        key = repr((self._inputs, str(signature), codegen.magic_tuple()))
+        return f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:32]}.nbc"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        name = self._file_name(signature, context.codegen())
+        for folder in _folders():
+            # A file that a power cut left short is compiled again.
+            with suppress(OSError, EOFError, pickle.UnpicklingError):
+                return CompileResult._rebuild(context, *pickle.loads((folder / name).read_bytes()))
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        if result.library.has_dynamic_globals:
+            raise TypeError(f"{self._name} holds an address in this process. Do not cache it.")
+        name, content = self._file_name(signature, result.codegen), dumps(result._reduce())
+        for folder in _folders():
+            with suppress(OSError):
+                return _write(folder / name, content)
+        log.warning(
+            "No folder can keep the compiled %s, so each process compiles it again. Set "
+            "NUMBA_CACHE_DIR to a writable one.",
+            self._name,
+        )
+        return None
+
+
+def _write(file: Path, content: bytes) -> None:
+    """Write whole or not at all, as other processes may be reading, and clear out old code."""
+    file.parent.mkdir(parents=True, exist_ok=True)
+    draft = file.with_name(f"{uuid.uuid4().hex}.nbc")
+    try:
+        draft.write_bytes(content)
+        draft.replace(file)
+    finally:
+        draft.unlink(missing_ok=True)
+    for other in file.parent.glob("*.nbc"):
+        with suppress(OSError):
+            if other.stat().st_mtime < time.time() - _KEEP_SECONDS:
+                other.unlink()
