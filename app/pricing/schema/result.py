@@ -52,30 +52,35 @@ class Corollary3(TypedDict):
     reason: Annotated[str | None, doc("Why the bound is null, where it is.")]
 
 
-class UnitInterval(TypedDict):
-    """A unit's schedule and curve in one interval."""
+class CurveInterval(TypedDict):
+    """A unit's curve in one interval: what every kind of run holds, and all that look-ups read."""
 
     start: Start
     end: End
-    charge_mw: Annotated[float, doc("Scheduled charge.", "MW")]
-    discharge_mw: Annotated[float, doc("Scheduled discharge.", "MW")]
     max_charge_mw: Annotated[float, doc("Charge power available.", "MW")]
     max_discharge_mw: Annotated[float, doc("Discharge power available.", "MW")]
+    curve_method: Annotated[CurveMethod, doc("How this interval's curve was made.")]
+    segments: Annotated[list[Segment], doc("The curve, from empty to full.")]
+
+
+class UnitInterval(CurveInterval):
+    """A unit's schedule and curve in one interval."""
+
+    charge_mw: Annotated[float, doc("Scheduled charge.", "MW")]
+    discharge_mw: Annotated[float, doc("Scheduled discharge.", "MW")]
     reserve_share: Annotated[float, doc("Its part of the forecast error.", "fraction")]
     soc_start_mwh: Annotated[float, doc("Energy held at the start.", "MWh")]
     soc_end_mwh: Annotated[float, doc("Energy held at the end.", "MWh")]
     opportunity_price: Annotated[float, doc("Value of a MWh held at the end.", "$/MWh")]
-    curve_method: Annotated[CurveMethod, doc("How this interval's curve was made.")]
-    segments: Annotated[list[Segment], doc("The curve, from empty to full.")]
     theorem1: Annotated[Theorem1, doc("Theorem 1, in its general form.")]
     corollary3: Annotated[Corollary3, doc("Corollary 3.")]
 
 
-class UnitResult(TypedDict):
-    """One storage unit."""
+class UnitFacts(TypedDict):
+    """What every kind of run says about a storage unit, apart from its intervals."""
 
     id: Annotated[str, doc("The unit's id.")]
-    bus: Annotated[str | None, doc("Its bus, with a network.")]
+    bus: Annotated[str | None, doc("Its bus, with a network; in a price run, its node.")]
     curve_method: Annotated[
         CurveMethod, doc("The method of the curves returned; `price_taker` if they are mixed.")
     ]
@@ -83,6 +88,11 @@ class UnitResult(TypedDict):
     charge_efficiency: Annotated[float, doc("Share of charged energy stored.", "fraction")]
     discharge_efficiency: Annotated[float, doc("Share of drawn energy delivered.", "fraction")]
     marginal_cost: Annotated[float, doc("Cost of each MWh discharged.", "$/MWh")]
+
+
+class UnitResult(UnitFacts):
+    """One storage unit."""
+
     intervals: Annotated[list[UnitInterval], doc("One entry per interval.")]
 
 
@@ -180,13 +190,18 @@ class Accuracy(TypedDict):
     ]
 
 
-class Audit(TypedDict):
-    """How the answer was made."""
+class Provenance(TypedDict):
+    """What made the answer, and from what."""
 
-    solver: Annotated[str, doc("Solver and method of the dispatch.")]
     versions: Annotated[dict[str, str], doc("Version of storebid and of its numerical libraries.")]
     input_hash: Annotated[str, doc("SHA-256 of the request in canonical form.")]
     timings: Annotated[dict[str, float], doc("Time by step; steps overlap.", "seconds")]
+
+
+class Audit(Provenance):
+    """How the answer was made."""
+
+    solver: Annotated[str, doc("Solver and method of the dispatch.")]
     accuracy: Annotated[Accuracy, doc("What the checks measured.")]
 
 
