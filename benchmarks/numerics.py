@@ -20,7 +20,7 @@ FAMILIES: dict[str, tuple[int, dict[str, Any]]] = {
     "Three units": (200, {"units": 3}),
     "Four buses with ramps": (100, {"units": 2, "buses": 4, "ramps": True}),
     "Four buses with 20 units": (100, {"units": 20, "buses": 4}),
-    "400 units, decomposed": (40, {"units": 400}),
+    "400 units": (40, {"units": 400}),
 }
 OUTCOMES = ("Right", "Named error", "Clarabel failed", "Disagree")
 

@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from app.pricing.case import Case, Floats, Indices
-from app.pricing.dispatch import decomposition, highs
+from app.pricing.case import Case, Floats
+from app.pricing.dispatch import highs
 from app.pricing.dispatch.layout import Layout
 from app.pricing.dispatch.presolve import presolve
 from app.pricing.dispatch.programme import Point, Programme, Residuals
@@ -21,7 +21,8 @@ Aim = Literal["prices", "cost", "finest"]
 
 _DENSE_SHIFT_FACTORS = 2000
 _FEW_UNITS = 8
-_BY_UNIT = ("charge", "discharge", "unit_share", "soc", "terminal_shortfall")
+# The variables that are shares of the forecast error. All others are in MW or MWh.
+_SHARES = ("block_share", "unit_share", "reserve_export", "reserve_flow")
 
 
 class Solution(NamedTuple):
@@ -60,15 +61,13 @@ class _Standard(NamedTuple):
     """A model presolved and scaled, so that a system's size does not decide the accuracy."""
 
     programme: Programme
-    owner: Indices
-    """The storage unit that each variable belongs to, or -1."""
     solution: Callable[[Point, str], Solution]
 
 
 def solve(layout: Layout, model: Matrices, aim: Aim) -> Solution:
     """The first answer that passes."""
     standard, faults = _standard(layout.case, model), []
-    for method, outcome in _outcomes(standard, _chain(layout, aim), decompose=aim != "finest"):
+    for method, outcome in _outcomes(standard, _chain(layout, aim)):
         if not outcome.finished:
             faults.append(outcome.status)
             continue
@@ -86,7 +85,7 @@ def solve(layout: Layout, model: Matrices, aim: Aim) -> Solution:
 def estimate(layout: Layout, model: Matrices) -> Solution | None:
     """A quick, unchecked answer, good only for choosing what the real solve should include."""
     standard = _standard(layout.case, model)
-    method, outcome = next(_outcomes(standard, [_ROUGH], decompose=False))
+    method, outcome = next(_outcomes(standard, [_ROUGH]))
     return standard.solution(outcome.point, method) if outcome.finished else None
 
 
@@ -103,12 +102,9 @@ def _chain(layout: Layout, aim: Aim) -> tuple[_Attempt, ...]:
 
 
 def _outcomes(
-    standard: _Standard, chain: Sequence[_Attempt], decompose: bool
+    standard: _Standard, chain: Sequence[_Attempt]
 ) -> Iterator[tuple[str, highs.Outcome]]:
     programme = standard.programme
-    if decompose:
-        for outcome in decomposition.outcomes(programme, standard.owner):
-            yield "HiGHS interior point and simplex (decomposed by unit)", outcome
     for attempt in chain:
         unit = np.full(len(programme.cost), float(attempt.power))
         scaled, unscale = programme.scaled(unit, attempt.power * attempt.cost)
@@ -130,16 +126,13 @@ def _standard(case: Case, model: Matrices) -> _Standard:
     cost = 10 * mw * case.hours.mean()
     reduced, restore, free = presolve(model.programme, 1e-8 * mw)
     programme, unscale = reduced.scaled(_sizes(case, model, mw)[free], cost)
-    owner = np.full(len(model.programme.cost), -1)
-    for name in _BY_UNIT:
-        owner[model.columns[name]] = np.arange(len(case.units.bus))
 
     def solution(point: Point, method: str) -> Solution:
         residuals = programme.residuals(point)
         residuals = residuals._replace(absolute_gap=residuals.absolute_gap * cost)
         return Solution(restore(unscale(point)), residuals, method)
 
-    return _Standard(programme, owner[free], solution)
+    return _Standard(programme, solution)
 
 
 def _sizes(case: Case, model: Matrices, mw: float) -> Floats:
@@ -147,11 +140,17 @@ def _sizes(case: Case, model: Matrices, mw: float) -> Floats:
 
     A share counts by the MW that it stands for, and a storage unit by its own size.
     """
-    half_width = (case.errors.upper - case.errors.lower)[:, None] / 2
+    half_width = (case.errors.upper - case.errors.lower) / 2
     unit_mw = np.clip(case.usable_mw.max(axis=0) / 10, mw / 1000, mw)
     sizes = np.full(len(model.programme.cost), mw)
     for name, places in model.columns.items():
-        size = unit_mw if name in _BY_UNIT else mw
-        is_share = "share" in name or "reserve" in name
-        sizes[places] = size / np.maximum(half_width, size) if is_share else size
+        dims = model.column_dims[name]
+        size = _along(unit_mw, "unit", dims) if "unit" in dims else np.array(mw)
+        if name in _SHARES:
+            size = size / np.maximum(_along(half_width, "interval", dims), size)
+        sizes[places] = size
     return sizes
+
+
+def _along(values: Floats, dim: str, dims: tuple[str, ...]) -> Floats:
+    return values.reshape([-1 if each == dim else 1 for each in dims])

@@ -6,7 +6,6 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from app.pricing.case import Floats
 from app.pricing.dispatch.programme import Point, Programme
 from app.pricing.failures import PricingError
 
@@ -29,16 +28,6 @@ _INTERIOR_POINT = {
     "ipm_iteration_limit": 200,
     "hipo_ordering": "amd",
     "hipo_system": "augmented",
-}
-
-# A change of costs leaves the last basis feasible, which suits the primal method.
-_REPRICING = {
-    "solver": "simplex",
-    "simplex_strategy": 4,
-    "simplex_scale_strategy": 0,
-    "primal_simplex_bound_perturbation_multiplier": 0.0,
-    "primal_feasibility_tolerance": 1e-9,
-    "dual_feasibility_tolerance": 1e-9,
 }
 
 
@@ -71,17 +60,6 @@ def interior_point(
 
 def simplex(programme: Programme) -> Outcome:
     return _run(_loaded(programme, {"solver": "simplex"}))
-
-
-class Repriced:
-    """A linear programme that is solved again and again, each time from the last basis."""
-
-    def __init__(self, programme: Programme) -> None:
-        self._highs = _loaded(programme, _REPRICING)
-
-    def solve(self, cost: Floats) -> Outcome:
-        self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
-        return _run(self._highs)
 
 
 def _run(highs: Any) -> Outcome:

@@ -1,15 +1,19 @@
 """Build the linopy model once for a shape, and refill its matrices for each run.
 
-The model is built with each number replaced by its place in one long vector. Every entry of the
-matrices that linopy then writes is such a place, with a sign, so a run costs only a look-up.
+The model is built with a placeholder for each number, which says where that number lies in one long
+vector. Every entry of the matrices that linopy then writes is such a placeholder, with a sign, so a
+run costs only a look-up. A model that computes with its numbers cannot be refilled in this way, and
+building it raises `ModelError`.
 
 One template serves nearby shapes too, such as a horizon that shrinks through the day. The spare
 intervals, blocks and lines come first and are filled with zeros, which fixes their variables at 0.
 """
 
 import threading
-from collections import OrderedDict
+from collections import Counter, OrderedDict
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import linopy
 import numpy as np
@@ -22,8 +26,22 @@ from app.pricing.dispatch.programme import Programme
 # Templates are dropped, least recently used first, past this many matrix entries or this count.
 _MOST_ENTRIES = 4_000_000
 _MOST_TEMPLATES = 64
-_HORIZONS = (1, 2, 4, 8, 12, 24, 48, 96, 192)
-_DIMS = ("interval", "edge", "block", "unit", "node", "line", "ramp", "quantile")
+_HORIZONS = (1, 2, 4, 8, 12, 24, 48, 72, 96, 192)
+# Any other dimension comes after these.
+_DIMS = ("interval", "edge", "block", "unit", "node", "line", "ramp", "quantile", ...)
+# A model with fewer numbers than this is cheap to build a second time, as a check.
+_MOST_NUMBERS_TO_REBUILD = 200_000
+_VECTORS = ("cost", "row_lower", "row_upper", "lower", "upper")
+
+
+class ModelError(TypeError):
+    """`model.build` does arithmetic on its numbers, which belongs in `terms`."""
+
+    def __init__(self, where: str) -> None:
+        super().__init__(
+            f"A number in {where} is not one of the terms as it stands, its negative, 0 or 1. "
+            "Compute it in `terms`, give it a name there, and use that name in `model`."
+        )
 
 
 @dataclass(frozen=True)
@@ -33,40 +51,48 @@ class Matrices:
     programme: Programme
     columns: dict[str, Indices]
     rows: dict[str, Indices]
+    column_dims: dict[str, tuple[str, ...]]
+    row_dims: dict[str, tuple[str, ...]]
 
 
-@dataclass(frozen=True)
-class _Template:
+class _Template(NamedTuple):
     places: Matrices
-    dims: dict[str, tuple[str, ...]]
+    """Its programme holds each number's place in the vector, negative for a negated number."""
+    entries: int
 
 
-_templates: OrderedDict[Shape, _Template] = OrderedDict()
+_templates: OrderedDict[Hashable, _Template] = OrderedDict()
+_rebuilt: set[frozenset[str]] = set()
 _lock = threading.Lock()
 
 
 def matrices(shape: Shape, terms: Terms) -> Matrices:
     """What linopy would write for `build(shape, terms)`, with spare variables fixed at 0."""
     roomy = _with_room(shape)
-    spare = dict.fromkeys(_DIMS, 0)
-    spare["interval"] = spare["edge"] = roomy.intervals - shape.intervals
-    spare["block"] = len(roomy.block_node) - len(shape.block_node)
-    spare["line"] = roomy.lines - shape.lines
-    padded = {
-        name: (dims, _pad(values, [spare[dim] for dim in dims]))
+    spare = Counter(
+        interval=roomy.intervals - shape.intervals,
+        edge=roomy.intervals - shape.intervals,
+        block=len(roomy.block_node) - len(shape.block_node),
+        line=roomy.lines - shape.lines,
+    )
+
+    def used(dims: tuple[str, ...]) -> tuple[slice, ...]:
+        return tuple(slice(spare[dim], None) for dim in dims)
+
+    sizes = {
+        name: (dims, tuple(size + spare[dim] for dim, size in zip(dims, values.shape, strict=True)))
         for name, (dims, values) in terms.items()
     }
-    template = _template(roomy, padded)
-
-    def used(places: dict[str, Indices], kind: str) -> dict[str, Indices]:
-        return {
-            name: found[tuple(slice(spare[dim], None) for dim in template.dims[kind + name])]
-            for name, found in places.items()
-        }
-
-    places = template.places
-    return Matrices(
-        _fill(places.programme, padded), used(places.columns, "v"), used(places.rows, "c")
+    numbers = np.zeros(len(_CONSTANTS) + sum(int(np.prod(size)) for _, size in sizes.values()))
+    numbers[: len(_CONSTANTS)] = _CONSTANTS
+    for name, (dims, padded) in _as_terms(numbers, sizes).items():
+        padded[used(dims)] = terms[name][1]
+    places = _template(roomy, sizes, len(numbers))
+    return replace(
+        places,
+        programme=_fill(places.programme, numbers),
+        columns={name: at[used(places.column_dims[name])] for name, at in places.columns.items()},
+        rows={name: at[used(places.row_dims[name])] for name, at in places.rows.items()},
     )
 
 
@@ -85,38 +111,64 @@ def _with_room(shape: Shape) -> Shape:
     )
 
 
-def _pad(values: Floats, before: list[int]) -> Floats:
-    padded = np.zeros([size + spare for size, spare in zip(values.shape, before, strict=True)])
-    padded[tuple(slice(spare, None) for spare in before)] = values
-    return padded
+# The vector starts with the numbers that the model may write as they are.
+_CONSTANTS = (0.0, 1.0, np.inf)
+_Sizes = dict[str, tuple[tuple[str, ...], tuple[int, ...]]]
 
 
-def _template(shape: Shape, terms: Terms) -> _Template:
-    """`terms` gives only the arrays' names and sizes here, and those follow from `shape`."""
+def _as_terms(numbers: Floats, sizes: _Sizes) -> Terms:
+    """Views of the vector."""
+    terms, first = Terms(), len(_CONSTANTS)
+    for name, (dims, size) in sizes.items():
+        count = int(np.prod(size))
+        terms[name] = (dims, numbers[first : first + count].reshape(size))
+        first += count
+    return terms
+
+
+def _template(shape: Shape, sizes: _Sizes, count: int) -> Matrices:
+    key = (shape, *sizes.items())
     with _lock:
-        template = _templates.pop(shape, None) or _read(build(shape, _numbered(terms)))
-        _templates[shape] = template
+        template = _templates[key] = _templates.pop(key, None) or _new(shape, sizes, count)
         while len(_templates) > 1 and (
             len(_templates) > _MOST_TEMPLATES
-            or sum(kept.places.programme.matrix.nnz for kept in _templates.values()) > _MOST_ENTRIES
+            or sum(kept.entries for kept in _templates.values()) > _MOST_ENTRIES
         ):
             _templates.popitem(last=False)
-        return template
+        return template.places
 
 
-def _numbered(terms: Terms) -> Terms:
-    # 0 and 1 are their own places, so the model may use them as they are.
-    numbered, first = Terms(), 2.0
-    for name, (dims, values) in terms.items():
-        numbered[name] = (dims, first + np.arange(values.size).reshape(values.shape))
-        first += values.size
-    return numbered
+def _new(shape: Shape, sizes: _Sizes, count: int) -> _Template:
+    # A placeholder is its place plus a random fraction, so no sum or product of any is another.
+    random = np.random.default_rng(0)
+    placeholders = np.arange(count) + random.uniform(0.1, 0.9, count)
+    placeholders[: len(_CONSTANTS)] = _CONSTANTS
+
+    def place(found: Floats) -> Floats:
+        at = np.where(np.isinf(found), _CONSTANTS.index(np.inf), abs(found).clip(max=count - 1))
+        at = np.nan_to_num(at).astype(np.int32)
+        return np.where(placeholders[at] == abs(found), np.where(found < 0, -at, at), count)
+
+    written = _written(build(shape, _as_terms(placeholders, sizes)))
+    places = replace(written, programme=_mapped(written.programme, place))
+    _require_none(places, _mapped(places.programme, lambda at: at == count))
+
+    # Choosing among numbers, as `abs`, `maximum` and `where` do, leaves placeholders whole. Only
+    # other numbers show it, so each set of constraints is built once more, with random ones.
+    if count <= _MOST_NUMBERS_TO_REBUILD and frozenset(sizes) not in _rebuilt:
+        numbers = np.append(_CONSTANTS, random.normal(size=count - len(_CONSTANTS)))
+        _require_same(places, numbers, _written(build(shape, _as_terms(numbers, sizes))).programme)
+        _rebuilt.add(frozenset(sizes))
+    return _Template(places, places.programme.matrix.nnz)
 
 
-def _read(model: linopy.Model) -> _Template:
+def _written(model: linopy.Model) -> Matrices:
+    """The model's matrices, with the Hessian's diagonal as the model states it."""
     m = model.matrices
+    hessian = sparse.csr_array(m.Q)
+    hessian.data = hessian.data / _doubling(hessian)
     programme = Programme(
-        hessian=sparse.csr_array(m.Q),
+        hessian=hessian,
         cost=m.c,
         matrix=sparse.csr_array(m.A),
         row_lower=np.where(m.sense == "<", -np.inf, m.b),
@@ -124,34 +176,62 @@ def _read(model: linopy.Model) -> _Template:
         lower=m.lb,
         upper=m.ub,
     )
-    template = _Template(Matrices(programme, {}, {}), {})
-    for kind, items, labels, places in (
-        ("v", model.variables, m.vlabels, template.places.columns),
-        ("c", model.constraints, m.clabels, template.places.rows),
+    written = Matrices(programme, {}, {}, {}, {})
+    for items, labels, places, dims in (
+        (model.variables, m.vlabels, written.columns, written.column_dims),
+        (model.constraints, m.clabels, written.rows, written.row_dims),
     ):
         for name in items:
             own = items[name].labels.transpose(*_DIMS, missing_dims="ignore")
             places[name] = np.searchsorted(labels, own.values)
-            template.dims[kind + name] = tuple(map(str, own.dims))
-    return template
+            dims[name] = tuple(map(str, own.dims))
+    return written
 
 
-def _fill(places: Programme, terms: Terms) -> Programme:
-    numbers = np.concatenate([[0.0, 1.0], *(values.ravel() for _, values in terms.values())])
+def _doubling(hessian: sparse.csr_array) -> Indices:
+    """By entry: linopy doubles the diagonal, as solvers halve the Hessian."""
+    return np.asarray(1 + (hessian.indices == hessian.tocoo().row))
 
-    def look_up(signed: Floats) -> Floats:
-        finite = np.isfinite(signed)
-        found = numbers[np.abs(np.where(finite, signed, 0)).astype(np.intp)]
-        return np.where(finite, np.where(signed < 0, -found, found), signed)
 
-    matrix, hessian = places.matrix.copy(), places.hessian.copy()
-    matrix.data = look_up(matrix.data)
-    # linopy doubles the diagonal, as solvers halve the Hessian.
-    doubled = 1 + (hessian.indices == hessian.tocoo().row)
-    hessian.data = doubled * look_up(hessian.data / doubled)
-    matrix.eliminate_zeros()
-    hessian.eliminate_zeros()
-    vectors = ("cost", "row_lower", "row_upper", "lower", "upper")
-    return Programme(
-        hessian=hessian, matrix=matrix, **{v: look_up(getattr(places, v)) for v in vectors}
+def _mapped(programme: Programme, change: Callable[[Floats], Floats]) -> Programme:
+    hessian, matrix = (
+        sparse.csr_array((change(each.data), each.indices.copy(), each.indptr.copy()), each.shape)
+        for each in (programme.hessian, programme.matrix)
     )
+    vectors = {name: change(getattr(programme, name)) for name in _VECTORS}
+    return Programme(hessian=hessian, matrix=matrix, **vectors)
+
+
+def _looked_up(places: Programme, numbers: Floats) -> Programme:
+    # NumPy counts a negative place from the end.
+    signed = np.concatenate([numbers, -numbers[:0:-1]])
+    return _mapped(places, signed.take)
+
+
+def _fill(places: Programme, numbers: Floats) -> Programme:
+    filled = _looked_up(places, numbers)
+    filled.hessian.data *= _doubling(filled.hessian)
+    filled.matrix.eliminate_zeros()
+    filled.hessian.eliminate_zeros()
+    return filled
+
+
+def _require_same(places: Matrices, numbers: Floats, built: Programme) -> None:
+    filled = _looked_up(places.programme, numbers)
+    if (filled.matrix.shape, filled.hessian.shape) != (built.matrix.shape, built.hessian.shape):
+        raise ModelError("a mask")
+    differs = {name: getattr(filled, name) != getattr(built, name) for name in vars(filled)}
+    _require_none(places, Programme(**differs))
+
+
+def _require_none(places: Matrices, wrong: Programme) -> None:
+    """Name the first constraint or variable that has an entry marked in `wrong`."""
+    rows = wrong.row_lower | wrong.row_upper | (wrong.matrix.sum(axis=1) > 0)
+    columns = wrong.lower | wrong.upper | wrong.cost | (wrong.hessian.sum(axis=1) > 0)
+    for what, marked, named in (
+        ("the constraint", rows, places.rows),
+        ("the bounds or cost of", columns, places.columns),
+    ):
+        for name, at in named.items():
+            if marked[at].any():
+                raise ModelError(f"{what} '{name}'")
