@@ -35,7 +35,7 @@ class RunCreation:
         self._service = service
         self._caller = caller
         self._unit_limit = unit_limit
-        self._origin: dict[str, Any] = {"system_id": INLINE, "market_rules": UNRESTRICTED}
+        self._columns: dict[str, Any] = {"system_id": INLINE, "market_rules": UNRESTRICTED}
 
     async def answer(self, body: object, key: str | None, deadline_seconds: float) -> Response:
         request = await run_in_threadpool(self._admit, body, key)
@@ -54,6 +54,7 @@ class RunCreation:
         sent = validate(SystemRunRequest, body) if short else validate(RunRequest, body)
         if sent.publish:
             require_role(self._caller, "operator", fix='For a what-if run, send "publish": false.')
+        self._columns["name"] = sent.name
         self._attempt = Attempt.of(self._caller.name, key, sent)
         if key is None and isinstance(sent, RunRequest):
             return sent
@@ -68,7 +69,7 @@ class RunCreation:
             field = "system_id" if sent.system_version is None else "system_version"
             raise InputError((field,), "Is not registered. GET /v1/systems lists those that are.")
         system = definitions.content(row)
-        self._origin = {
+        self._columns |= {
             "system_id": row["id"],
             "system_version": row["version"],
             "market_rules": system.get("market_rules", UNRESTRICTED),
@@ -86,7 +87,7 @@ class RunCreation:
             if (first := self._attempt.claim(connection, run_id)) != run_id:
                 return self._replayed(connection, first)
             run = runs.add(
-                connection, packed, id=run_id, created_by=self._caller.name, **self._origin
+                connection, packed, id=run_id, created_by=self._caller.name, **self._columns
             )
         facts = {"run_id": run_id, "system_id": run["system_id"], "published": run["published"]}
         log.info("Run stored", extra=facts)

@@ -16,6 +16,7 @@ class RunHeader(TypedDict):
     """What the service adds to a result."""
 
     id: Annotated[str, doc("The run's id.")]
+    name: Annotated[str | None, doc("The name that it was sent with, if any.")]
     created_at: Annotated[datetime, doc("When it was stored and, if published, came into force.")]
     published: Annotated[bool, doc("Whether it was sent with `publish`.")]
     created_by: Annotated[str, doc("Name of the key that sent it.")]

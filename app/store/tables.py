@@ -3,6 +3,7 @@
 from sqlalchemy import (
     Boolean,
     Column,
+    Dialect,
     Double,
     ForeignKey,
     Index,
@@ -10,9 +11,23 @@ from sqlalchemy import (
     LargeBinary,
     String,
     Table,
+    TypeDecorator,
 )
 
 from app.store.columns import UtcTime, metadata
+
+
+class _RunIds(TypeDecorator[tuple[str, ...]]):
+    """Ids of runs, stored with spaces between them."""
+
+    impl = String
+    cache_ok = True
+
+    def process_bind_param(self, value: tuple[str, ...] | None, dialect: Dialect) -> str:
+        return " ".join(value or ())
+
+    def process_result_value(self, value: str | None, dialect: Dialect) -> tuple[str, ...]:
+        return tuple((value or "").split())
 
 
 def _run_id() -> Column[str]:
@@ -38,6 +53,9 @@ runs = Table(
     Column("system_version", Integer),
     Column("market_rules", String, nullable=False, server_default="unrestricted"),
     Column("created_by", String, nullable=False, server_default="(no key)"),
+    Column("name", String),
+    Column("kind", String, nullable=False, server_default="dispatch"),
+    Column("ends_on", _RunIds, nullable=False, server_default=""),
     Index(None, "system_id", "created_at"),
     Index(None, "created_at", "id"),
     Index(None, "start"),
@@ -138,6 +156,14 @@ screening_results = Table(
     Column("at", UtcTime, nullable=False, index=True),
     Column("verdict", String, nullable=False),
     Column("result", LargeBinary, nullable=False),
+    # Null in the rows of release 0.1.0, whose figures are only in `result`.
+    Column("max_excess", Double),
+    Column("withheld_mwh", Double),
+    Column("forgone_charge_mwh", Double),
+    Column("price_impact", Double),
+    Column("cost_impact", Double),
+    Column("soc_disagrees", Boolean),
+    Column("has_findings", Boolean),
     Index(None, "created_at", "id"),
     Index(None, "storage_id", "at"),
 )

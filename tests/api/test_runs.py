@@ -86,3 +86,12 @@ def test_a_summary_is_the_entry_in_the_list_and_shows_a_withdrawal(client):
     summary = ok(client.get(f"{path}/summary"))
     assert summary["withdrawn_at"] == withdrawal["withdrawn_at"]
     assert ok(client.get("/v1/runs"))["runs"] == [summary]
+
+
+def test_a_name_is_shown_in_the_run_and_in_lists(client):
+    name = "Évening <peak> & what if"
+    unnamed, named = post_run(client, by_hand()), post_run(client, by_hand(name=name))
+    assert (unnamed["name"], named["name"]) == (None, name)
+    assert [run["name"] for run in ok(client.get("/v1/runs"))["runs"]] == [name, None]
+    for wrong in ("x" * 201, "a\0b"):
+        assert list(refused(client.post("/v1/runs", json=by_hand(name=wrong)))) == ["name"]

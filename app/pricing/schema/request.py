@@ -30,6 +30,7 @@ from app.pricing.schema.resources import Generator, StorageUnit
 from app.pricing.schema.uncertainty import ForecastError, LatestError, Risk
 
 CurveMethod = Literal["system", "price_taker", "stochastic"]
+RunName = Annotated[str, Field(max_length=200, pattern=r"^[^\x00]*$")]
 
 
 class Limits(Input):
@@ -126,6 +127,7 @@ class PowerSystem(Input):
 class Horizon(Input):
     """What each run brings: the intervals, their forecast, and what is wanted back."""
 
+    name: RunName | None = doc("Free text, shown in lists of runs.", default=None)
     start: Time = doc("Start of the first interval, ISO 8601 with an offset.")
     interval_minutes: OneOrSeries[Minutes] = doc(
         "Length of the intervals: one number, or one per interval.", "minutes"
