@@ -1,96 +1,172 @@
-"""Equation (21): clear one interval of a one-bus market in which one storage unit bids.
+"""Equation (21): clear one interval alone, for energy, against a fleet's offers.
 
-Every array has a row for each scenario, so that many are cleared at once.
+One bus is cleared in merit order. A network is cleared by the dispatch, in which each step of an
+offer is one more block. Ramp limits link intervals, so they play no part here.
 """
 
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from app.pricing.case import Case, Floats
-from app.pricing.merit_order import MeritOrder
+from app.pricing.case import Blocks, Case, Floats, Ramps
+from app.pricing.merit_order import MeritOrder, merit_orders
 
 # MW. Less than this is rounding, and sets no price.
 _SLIVER = 1e-6
 
 
-class Cleared(NamedTuple):
-    output_mw: Floats
-    """The unit's discharge, or minus its charge."""
+class Offers(NamedTuple):
+    """The steps of a fleet's offer curves, by unit and step, or by scenario, unit and step."""
+
+    mw: Floats
+    """Each step's width: positive for discharge, negative for charge, and 0 for no step."""
     price: Floats
-    """The lowest at which the market clears."""
+
+    @classmethod
+    def of(cls, curves: Sequence[Sequence[Mapping[str, Any]]]) -> Self:
+        """From each unit's steps of `mw_from`, `mw_to` and `price`. A unit may offer none."""
+        steps = np.zeros((3, len(curves), max([1, *map(len, curves)])))
+        for unit, curve in enumerate(curves):
+            for index, step in enumerate(curve):
+                steps[:, unit, index] = step["mw_from"], step["mw_to"], step["price"]
+        low, high, price = steps
+        charge = np.minimum(low, 0) - np.minimum(high, 0)
+        discharge = np.maximum(high, 0) - np.maximum(low, 0)
+        return cls(np.hstack([charge, discharge]), np.hstack([price, price]))
 
 
-class Accounts(NamedTuple):
-    """What an interval cost and paid, in $, and the energy behind it."""
+class Cleared(NamedTuple):
+    """The outcome of an interval, with a row for each scenario."""
 
-    system_cost: Floats
+    output_mw: Floats
+    """By unit: its discharge, or minus its charge."""
+    price: Floats
+    """By bus. On one bus it is the lowest price at which the market clears."""
     generation_cost: Floats
-    storage_profit: Floats
-    electricity_payment: Floats
-    discharged_mwh: Floats
-    shortage_mwh: Floats
+    """In $/h, constants included."""
+    shortage_mw: Floats
+    surplus_mw: Floats
 
 
-def clear(
-    order: MeritOrder,
-    case: Case,
-    interval: int,
-    net_load: Floats,
-    soc_mwh: Floats,
-    bids: tuple[Floats, Floats],
-) -> Cleared:
-    """`bids` are of discharge and of charge, by SoC segment. At a tie the unit stays idle."""
-    units, hours = case.units, case.hours[interval]
-    discharge_bid, charge_bid = bids
-    edges = np.linspace(units.min_soc[0], units.max_soc[0], discharge_bid.shape[-1] + 1)
-    above = (soc_mwh[:, None] - edges) / hours
-    # The MW that take the SoC to each edge, as far as the rating allows.
-    down = np.clip(above * units.discharge_efficiency[0], 0, units.max_discharge_mw[interval, 0])
-    up = np.clip(-above / units.charge_efficiency[0], 0, units.max_charge_mw[interval, 0])
+@dataclass(frozen=True)
+class Market:
+    """The generators and the grid of a case. Of its units, only their buses are used."""
 
-    # As in the offer curves, no charge is bid above the cheapest discharge.
-    offered = down[:, :-1] > down[:, 1:]
-    cheapest = np.where(offered, discharge_bid, np.inf).min(axis=1, keepdims=True)
-    charge_bid = np.minimum(charge_bid, cheapest)
+    case: Case
+    charge_at_tie: bool = False
+    """On one bus, whether a charge bid that equals a generator's price is accepted."""
 
-    load = net_load[:, None]
-    discharge = np.clip(load - order.most_at(discharge_bid), 0, down[:, :-1]).max(axis=1)
-    charge = np.clip(order.least_at(charge_bid) - load, 0, up[:, 1:]).max(axis=1)
-    sold = discharge[:, None] > down[:, 1:] + _SLIVER
-    not_bought = up[:, 1:] > np.maximum(charge[:, None], up[:, :-1]) + _SLIVER
-    own_price = np.maximum(
-        np.where(sold, discharge_bid, -np.inf), np.where(not_bought, charge_bid, -np.inf)
-    ).max(axis=1)
-    output = discharge - charge
-    return Cleared(output, np.maximum(around(order, net_load, output).price, own_price))
+    @cached_property
+    def _orders(self) -> list[MeritOrder]:
+        return merit_orders(self.case)
+
+    def clear(self, interval: int, net_load: Floats, offers: Offers) -> Cleared:
+        """`net_load` holds the system's net load in each scenario."""
+        shape = (len(net_load), *offers.mw.shape[-2:])
+        mw, price = (np.broadcast_to(values, shape) for values in offers)
+        if self.case.grid.buses > 1:
+            return self._on_network(interval, net_load, np.minimum(mw, 0), np.maximum(mw, 0), price)
+        order = self._orders[interval]
+        output, own_price = in_merit_order(order, net_load, Offers(mw, price), self.charge_at_tie)
+        cleared = self.around(interval, net_load, output)
+        return cleared._replace(price=np.maximum(cleared.price, own_price[:, None]))
+
+    def around(self, interval: int, net_load: Floats, output_mw: Floats) -> Cleared:
+        """Clear the generators around a fleet whose output, by scenario and unit, is fixed."""
+        if self.case.grid.buses > 1:
+            fixed = output_mw[..., None]
+            return self._on_network(interval, net_load, fixed, fixed, np.zeros_like(fixed))
+        order, rest = self._orders[interval], net_load - output_mw.sum(axis=1)
+        generated = np.clip(rest, order.mw[0], order.mw[-1])
+        return Cleared(
+            output_mw,
+            order.price_at(rest - _SLIVER)[:, None],
+            order.cost_at(generated),
+            np.maximum(rest - generated, 0),
+            np.maximum(generated - rest, 0),
+        )
+
+    def _on_network(
+        self, interval: int, net_load: Floats, low: Floats, high: Floats, price: Floats
+    ) -> Cleared:
+        case = alone(self.case, interval)
+        scenarios = zip(net_load, low, high, price, strict=True)
+        found = [_by_dispatch(case.without_uncertainty(np.array([d])), *s) for d, *s in scenarios]
+        return Cleared(*map(np.array, zip(*found, strict=True)))
 
 
-def around(order: MeritOrder, net_load: Floats, output_mw: Floats) -> Cleared:
-    """Clear the generators around a unit whose output is fixed."""
-    return Cleared(output_mw, order.price_at(net_load - output_mw - _SLIVER))
+def in_merit_order(
+    order: MeritOrder, net_load: Floats, offers: Offers, charge_at_tie: bool = False
+) -> tuple[Floats, Floats]:
+    """Output by scenario and unit, and by scenario the dearest price that storage sets.
+
+    Every unit starts out charging all that it bids for. Giving up a step of charge is then supply,
+    just as a step of discharge is. Units that tie with each other are taken in their order.
+    """
+    mw, price = (values.reshape(len(net_load), -1) for values in offers)
+    first = (mw < 0) & (not charge_at_tie)
+    ranks = np.lexsort((~first, price))
+    width, price, first = (np.take_along_axis(each, ranks, 1) for each in (abs(mw), price, first))
+    charging = np.minimum(offers.mw, 0).sum(axis=2)
+    wanted = (net_load - charging.sum(axis=1))[:, None] - (width.cumsum(axis=1) - width)
+    generated = np.where(first, order.least_at(price), order.most_at(price))
+    taken = np.clip(wanted - generated, 0, width)
+    supplied = np.empty_like(taken)
+    np.put_along_axis(supplied, ranks, taken, 1)
+    output = charging + supplied.reshape(offers.mw.shape).sum(axis=2)
+    return output, np.where(taken > _SLIVER, price, -np.inf).max(axis=1)
 
 
-def soc_after(case: Case, interval: int, soc_mwh: Floats, output_mw: Floats) -> Floats:
-    units = case.units
-    factor = np.where(output_mw > 0, 1 / units.discharge_efficiency, units.charge_efficiency)
-    drawn = case.hours[interval] * output_mw * factor
-    return np.clip(soc_mwh - drawn, units.min_soc, units.max_soc)
-
-
-def settle(
-    order: MeritOrder, case: Case, interval: int, net_load: Floats, cleared: Cleared
-) -> Accounts:
-    """True costs, whatever was bid. The unit and the net load settle at the clearing price."""
-    output, price = cleared
-    discharge, rest = np.maximum(output, 0), net_load - output
-    wear = case.units.marginal_cost[0] * discharge
-    per_hour = (
-        order.cost_at(rest) + wear,
-        order.cost_at(np.clip(rest, order.mw[0], order.mw[-1])),
-        price * output - wear,
-        price * net_load,
-        discharge,
-        np.maximum(rest - order.mw[-1], 0),
+def alone(case: Case, interval: int) -> Case:
+    """One interval, with no ramp limits."""
+    one, blocks, units = slice(interval, interval + 1), case.blocks, case.units
+    return replace(
+        case,
+        hours=case.hours[one],
+        net_load=case.net_load[one],
+        errors=case.errors.take(one),
+        fixed_cost=case.fixed_cost[one],
+        blocks=replace(blocks, min_mw=blocks.min_mw[one], max_mw=blocks.max_mw[one]),
+        units=replace(
+            units,
+            max_charge_mw=units.max_charge_mw[one],
+            max_discharge_mw=units.max_discharge_mw[one],
+        ),
+        ramps=Ramps(np.zeros(0, np.intp), np.zeros((1, 0)), np.zeros((1, 0)), np.zeros(0)),
     )
-    return Accounts(*(case.hours[interval] * amount for amount in per_hour))
+
+
+def _by_dispatch(
+    case: Case, low: Floats, high: Floats, price: Floats
+) -> tuple[Floats, Floats, float, float, float]:
+    """The fields of `Cleared`, for steps that each run from `low` to `high` MW."""
+    # The server clears one bus too, and never loads the solver.
+    from app.pricing.dispatch.solve import relaxed
+
+    # The dispatch builds a model for each number of blocks, so few numbers are used.
+    steps = 1 << (low.shape[1] - 1).bit_length()
+    low, high, price = (np.pad(a, [(0, 0), (0, steps - a.shape[1])]) for a in (low, high, price))
+    own, units = case.blocks, case.units
+    coefficients = np.zeros((price.size, own.coefficients.shape[1]))
+    coefficients[:, 1] = price.ravel()
+    blocks = Blocks(
+        generator=np.r_[own.generator, own.generator.max() + 1 + np.arange(price.size)],
+        bus=np.r_[own.bus, units.bus.repeat(steps)],
+        coefficients=np.vstack([own.coefficients, coefficients]),
+        min_mw=np.c_[own.min_mw, low.reshape(1, -1)],
+        max_mw=np.c_[own.max_mw, high.reshape(1, -1)],
+    )
+    off = np.zeros_like(units.max_charge_mw)
+    idle = replace(units, max_charge_mw=off, max_discharge_mw=off)
+    schedule = relaxed(replace(case, blocks=blocks, units=idle))
+    taken = schedule.by_generator()[0][0, -price.size :].reshape(price.shape).clip(low, high)
+    return (
+        taken.sum(axis=1),
+        schedule.energy_price[0],
+        schedule.costs["generation"] / case.hours[0] - (price * taken).sum(),
+        schedule.shortage.sum(),
+        schedule.surplus.sum(),
+    )

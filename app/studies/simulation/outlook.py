@@ -51,7 +51,7 @@ class Outlook:
     def price_deviation(self) -> Floats:
         """By interval, over the multi-period dispatches of Monte Carlo net loads."""
         net_loads = self.draw(np.random.default_rng(self.seed), _PRICE_SAMPLES)
-        return with_foresight(self.case, net_loads).price.std(axis=0, ddof=1)
+        return with_foresight(self.case, net_loads).price[..., 0].std(axis=0, ddof=1)
 
     @cached_property
     def _shapes(self) -> Floats:

@@ -1,12 +1,16 @@
 """Play a horizon one interval at a time, against the net load that came."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
-from app.market.clearing import Accounts, Cleared, around, clear, settle, soc_after
+from app.market.clearing import Cleared, Market
 from app.pricing.bids import bids
 from app.pricing.case import Case, Floats
 from app.pricing.curves import stochastic
 from app.pricing.merit_order import merit_orders
+from app.studies.simulation.fleet import Bids, offers_at, soc_after
 from app.studies.simulation.price_taker import price_taker_bids, self_schedule
 
 Plans = dict[str, Floats]
@@ -15,11 +19,64 @@ Plans = dict[str, Floats]
 `self_scheduled` has one more column in front: the energy price that the unit expects.
 """
 
-FIGURES = (*Accounts._fields, "surplus_mwh")
+Turn = Callable[[int, Floats], Cleared]
+"""Clears an interval, given the SoCs at its start by scenario and unit."""
 
 # Perfect foresight loses under 0.1% of its saving to the steps in its bids, for a unit of up to
 # 100 hours.
 _FORESIGHT_SEGMENTS = 400
+
+
+class Accounts(NamedTuple):
+    """What an interval cost and paid, in $, and the energy behind it."""
+
+    system_cost: Floats
+    generation_cost: Floats
+    storage_profit: Floats
+    electricity_payment: Floats
+    discharged_mwh: Floats
+    shortage_mwh: Floats
+    surplus_mwh: Floats
+
+
+FIGURES = Accounts._fields
+
+
+class Played(NamedTuple):
+    figures: Floats
+    """Each of `FIGURES` by scenario and interval."""
+    price: Floats
+    """By scenario, interval and bus."""
+    end_soc_mwh: Floats
+
+
+def walk(case: Case, net_loads: Floats, turn: Turn) -> Played:
+    """Clear and settle each interval in turn. The rows of `net_loads` are scenarios."""
+    soc = np.tile(case.units.initial_soc, (len(net_loads), 1))
+    accounts, prices = [], []
+    for t, net_load in enumerate(net_loads.T):
+        cleared = turn(t, soc)
+        soc = soc_after(case, t, soc, cleared.output_mw)
+        accounts.append(settle(case, t, net_load, cleared))
+        prices.append(cleared.price)
+    return Played(np.moveaxis(np.array(accounts), 0, -1), np.stack(prices, axis=1), soc)
+
+
+def settle(case: Case, interval: int, net_load: Floats, cleared: Cleared) -> Accounts:
+    """True costs, whatever was bid. Each unit and the net load settle at their buses' prices."""
+    discharge = np.maximum(cleared.output_mw, 0)
+    wear = discharge @ case.units.marginal_cost
+    unserved = case.price_cap * cleared.shortage_mw - case.price_floor * cleared.surplus_mw
+    per_hour = (
+        cleared.generation_cost + wear + unserved,
+        cleared.generation_cost,
+        (cleared.price[:, case.units.bus] * cleared.output_mw).sum(axis=1) - wear,
+        cleared.price @ case.grid.load_share * net_load,
+        discharge.sum(axis=1),
+        cleared.shortage_mw,
+        cleared.surplus_mw,
+    )
+    return Accounts(*(case.hours[interval] * amount for amount in per_hour))
 
 
 def play(case: Case, net_loads: Floats, plans: Plans) -> dict[str, Floats]:
@@ -27,55 +84,47 @@ def play(case: Case, net_loads: Floats, plans: Plans) -> dict[str, Floats]:
 
     No storage and perfect foresight are added, since every other policy is scored between them.
     """
-    markets = {
-        "no_storage": _fixed(case, net_loads, np.zeros(len(case.hours))),
+    market = Market(case)
+    played = {
+        "no_storage": _fixed(market, net_loads, np.zeros(len(case.hours))),
         "perfect_foresight": with_foresight(case, net_loads),
     }
     for policy, values in plans.items():
         if policy == "self_scheduled":
             output = self_schedule(case, values[:, 1:], values[:, 0])
-            markets[policy] = _fixed(case, net_loads, output)
+            played[policy] = _fixed(market, net_loads, output)
         elif policy.startswith("price_taker"):
-            markets[policy] = _bid(case, net_loads, price_taker_bids(case, values))
+            played[policy] = _bid(market, net_loads, *price_taker_bids(case, values))
         else:
-            markets[policy] = _bid(case, net_loads, bids(case, 0, values))
-    return {policy: _accounts(case, net_loads, cleared) for policy, cleared in markets.items()}
+            played[policy] = _bid(market, net_loads, *bids(case, 0, values))
+    for figures, _, soc in played.values():
+        figures[FIGURES.index("system_cost"), :, -1] += case.units.terminal_cost(soc[:, 0], 0)
+    return {policy: each.figures for policy, each in played.items()}
 
 
-def with_foresight(case: Case, net_loads: Floats) -> Cleared:
+def with_foresight(case: Case, net_loads: Floats) -> Played:
     """Each scenario's multi-period dispatch: bids from its own net load lead to its optimum."""
     orders = merit_orders(case)
     values = [
         stochastic.opportunity_prices(case, row[:, None], _FORESIGHT_SEGMENTS, np.ones(1), orders)
         for row in net_loads
     ]
-    return _bid(case, net_loads, bids(case, 0, np.array(values)))
+    return _bid(Market(case), net_loads, *bids(case, 0, np.array(values)))
 
 
-def _bid(case: Case, net_loads: Floats, offers: tuple[Floats, Floats]) -> Cleared:
-    """By scenario and interval. Each interval sees only its own net load and its own bids."""
-    output, price = np.empty((2, *net_loads.shape))
-    soc = np.repeat(case.units.initial_soc, len(net_loads))
-    for t, order in enumerate(merit_orders(case)):
-        own = offers[0][..., t, :], offers[1][..., t, :]
-        output[:, t], price[:, t] = clear(order, case, t, net_loads[:, t], soc, own)
-        soc = soc_after(case, t, soc, output[:, t])
-    return Cleared(output, price)
+def _bid(market: Market, net_loads: Floats, discharge: Floats, charge: Floats) -> Played:
+    """Each interval sees only its own net load and its own bids."""
+    case = market.case
+
+    def turn(t: int, soc: Floats) -> Cleared:
+        own = Bids.equal(case, discharge[..., t, :], charge[..., t, :])
+        return market.clear(t, net_loads[:, t], offers_at(case, t, soc, own))
+
+    return walk(case, net_loads, turn)
 
 
-def _fixed(case: Case, net_loads: Floats, output: Floats) -> Cleared:
-    orders = merit_orders(case)
-    prices = [around(order, net_loads[:, t], output[t]).price for t, order in enumerate(orders)]
-    return Cleared(np.broadcast_to(output, net_loads.shape), np.column_stack(prices))
+def _fixed(market: Market, net_loads: Floats, output: Floats) -> Played:
+    def turn(t: int, soc: Floats) -> Cleared:
+        return market.around(t, net_loads[:, t], np.full_like(soc, output[t]))
 
-
-def _accounts(case: Case, net_loads: Floats, cleared: Cleared) -> Floats:
-    soc, intervals = np.repeat(case.units.initial_soc, len(net_loads)), []
-    for t, order in enumerate(merit_orders(case)):
-        own = Cleared(cleared.output_mw[:, t], cleared.price[:, t])
-        surplus = case.hours[t] * np.maximum(order.mw[0] - (net_loads[:, t] - own.output_mw), 0)
-        intervals.append((*settle(order, case, t, net_loads[:, t], own), surplus))
-        soc = soc_after(case, t, soc, own.output_mw)
-    figures = np.moveaxis(np.array(intervals), 0, -1)
-    figures[FIGURES.index("system_cost"), :, -1] += case.units.terminal_cost(soc, 0)
-    return figures
+    return walk(market.case, net_loads, turn)

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from app.market.clearing import clear, soc_after
+from app.market.clearing import in_merit_order
 from app.pricing.bids import bids
 from app.pricing.case import Case, Floats
 from app.pricing.curves.stochastic import SCORES, recurse_on_grid
 from app.pricing.merit_order import MeritOrder
+from app.studies.simulation.fleet import Bids, offers_at, soc_after
 
 # A unit that schedules itself is not held to the market's number of segments.
 PLAN_SEGMENTS = 100
@@ -36,9 +37,10 @@ def price_taker_bids(case: Case, values: Floats) -> tuple[Floats, Floats]:
 def self_schedule(case: Case, values: Floats, price: Floats) -> Floats:
     """The unit's output by interval, if it trusts these prices and believes it cannot move them."""
     discharge, charge = price_taker_bids(case, values)
-    soc, output = case.units.initial_soc, np.zeros(len(price))
+    soc, output = case.units.initial_soc[None], np.zeros(len(price))
     for t, expected in enumerate(price):
         market = MeritOrder(np.full(2, expected), _UNLIMITED_MW, expected * _UNLIMITED_MW)
-        cleared = clear(market, case, t, np.zeros(1), soc, (discharge[t], charge[t]))
-        output[t], soc = cleared.output_mw[0], soc_after(case, t, soc, cleared.output_mw)
+        offers = offers_at(case, t, soc, Bids.equal(case, discharge[t], charge[t]))
+        sold, _ = in_merit_order(market, np.zeros(1), offers)
+        output[t], soc = sold.item(), soc_after(case, t, soc, sold)
     return output
