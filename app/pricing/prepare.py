@@ -6,10 +6,11 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from app.pricing.case import Blocks, Case, Errors, Floats, Indices, Ramps, Units
+from app.pricing.case import Blocks, Case, Errors, Floats, Indices, Units
 from app.pricing.expectation import expected_cost
 from app.pricing.failures import InputError
 from app.pricing.forecast import forecast
+from app.pricing.generators import generation
 from app.pricing.grid import Grid
 from app.pricing.schema.request import RunRequest
 from app.pricing.schema.resources import Generator, StorageUnit
@@ -31,22 +32,23 @@ def prepare(request: RunRequest) -> Prepared:
     minutes = np.broadcast_to(np.asarray(request.interval_minutes, float), count)
     times = [request.start + timedelta(minutes=m) for m in (0.0, *minutes.cumsum())]
     expected = forecast(request, times)
-    blocks, fixed_cost = _blocks(request, count)
+    generators, hours = request.generators, minutes / 60
+    blocks, fixed_cost, ramps, readings = generation(generators, _buses(request, generators), hours)
     _require_convex_expectation(request, blocks, expected.errors)
     case = Case(
-        hours=minutes / 60,
+        hours=hours,
         net_load=expected.net_load,
         errors=expected.errors,
         fixed_cost=fixed_cost,
         blocks=blocks,
         units=_units(request, count),
-        ramps=_ramps(request, blocks, minutes / 60),
+        ramps=ramps,
         grid=Grid.of(request.network) if request.network else Grid(),
         price_cap=request.limits.price_cap,
         price_floor=request.limits.price_floor,
     )
     ceiling_case = case.without_uncertainty(expected.ceiling_net_load)
-    return Prepared(case, ceiling_case, times, expected.warnings + _warnings(request))
+    return Prepared(case, ceiling_case, times, expected.warnings + readings + _warnings(request))
 
 
 def _buses(request: RunRequest, resources: Sequence[Generator | StorageUnit]) -> Indices:
@@ -62,32 +64,6 @@ def _available(resources: Sequence[Generator | StorageUnit], count: int) -> Floa
         if resource.available_mw is not None:
             available[:, index] = resource.available_mw
     return available
-
-
-def _blocks(request: RunRequest, count: int) -> tuple[Blocks, Floats]:
-    """The blocks, a derate taking from the top of each stack, and the constant cost."""
-    owners, rows = [], []
-    for index, generator in enumerate(request.generators):
-        below = 0.0
-        for block in generator.blocks:
-            padding = (0.0,) * (5 - len(block.coefficients))
-            rows.append((block.min_mw, block.max_mw, below, *block.coefficients, *padding))
-            owners.append(index)
-            below += block.max_mw
-    owner, table = np.array(owners, np.intp), np.array(rows)
-    low, high, stacked_on = table[:, :3].T
-    coefficients = table[:, 3:].copy()
-    coefficients[:, 0] = 0
-    available = _available(request.generators, count)[:, owner]
-    running = available > 0
-    blocks = Blocks(
-        generator=owner,
-        bus=_buses(request, request.generators)[owner],
-        coefficients=coefficients,
-        min_mw=np.where(running, low, 0.0),
-        max_mw=np.where(running, np.clip(available - stacked_on, low, high), 0.0),
-    )
-    return blocks, np.where(running, table[:, 3], 0.0).sum(axis=1)
 
 
 def _require_convex_expectation(request: RunRequest, blocks: Blocks, errors: Errors) -> None:
@@ -144,27 +120,6 @@ def _units(request: RunRequest, count: int) -> Units:
         terminal_target=target * energy,
         terminal_value=value,
     )
-
-
-def _ramps(request: RunRequest, blocks: Blocks, hours: Floats) -> Ramps:
-    """A trip, a derate or a return to service is not a ramp, so its step is allowed on top."""
-    limited = [(i, g) for i, g in enumerate(request.generators) if g.ramp_mw_per_hour is not None]
-    rise, fall = np.empty((2, len(hours), len(limited)))
-    initial = np.array([np.nan if g.initial_mw is None else g.initial_mw for _, g in limited])
-    for column, (index, generator) in enumerate(limited):
-        own = slice(*np.searchsorted(blocks.generator, [index, index + 1]))
-        low, high = blocks.min_mw[:, own].sum(axis=1), blocks.max_mw[:, own].sum(axis=1)
-        step = hours * (generator.ramp_mw_per_hour or 0)
-        before = np.fmin(initial[column], sum(block.max_mw for block in generator.blocks))
-        rise[:, column] = step + np.maximum(0, np.diff(low, prepend=low[0]))
-        fall[:, column] = step + np.maximum(0, -np.diff(high, prepend=before))
-        if initial[column] + step[0] < low[0] or initial[column] - fall[0, column] > high[0]:
-            raise InputError(
-                ("generators", index, "initial_mw"),
-                f"Generator '{generator.id}' cannot ramp from {initial[column]:g} MW into its "
-                f"range ({low[0]:g} to {high[0]:g}) in the first interval. Correct or remove it.",
-            )
-    return Ramps(np.array([index for index, _ in limited], np.intp), rise, fall, initial)
 
 
 def _warnings(request: RunRequest) -> list[RunWarning]:

@@ -84,16 +84,6 @@ REFUSALS = [
         "concave at 500 MW",
     ),
     (
-        {"generators": [generator(0, 1, min_mw=50, available_mw=20)]},
-        "generators[0].available_mw",
-        "give 0",
-    ),
-    (
-        {"generators": [generator(0, 1, min_mw=50, ramp_mw_per_hour=5, initial_mw=0)]},
-        "generators[0].initial_mw",
-        "cannot ramp",
-    ),
-    (
         fleet(points((0, 0), (100, 3000), (300, 5000))),
         "generators[0].cost.points[1]",
         "'unit-7': the curve is not convex at 100 MW",

@@ -52,6 +52,10 @@ class PolynomialCost(Input):
         max_length=5,
     )
 
+    @property
+    def end_mw(self) -> float:
+        return math.inf
+
     def blocks(self, min_mw: float, max_mw: float) -> list[Block]:
         c = self.coefficients
         if min_mw < max_mw and (len(c) > 3 or (len(c) == 3 and c[2] < 0)):
@@ -91,6 +95,10 @@ class PiecewiseLinearCost(Input):
         max_length=sizes.MAX_COST_PIECES + 1,
     )
 
+    @property
+    def end_mw(self) -> float:
+        return self.points[-1][0]
+
     def blocks(self, min_mw: float, max_mw: float) -> list[Block]:
         pieces = []
         for index, ((x0, y0), (x1, y1)) in enumerate(
@@ -124,6 +132,10 @@ class PiecewiseQuadraticCost(Input):
     )
     no_load_cost: Cost = doc("Cost of running at 0 MW.", "$/h", default=0.0)
 
+    @property
+    def end_mw(self) -> float:
+        return sum(block.mw for block in self.pieces)
+
     def blocks(self, min_mw: float, max_mw: float) -> list[Block]:
         pieces, start = [], 0.0
         for index, block in enumerate(self.pieces):
@@ -143,6 +155,10 @@ class StepOfferCost(Input):
         max_length=sizes.MAX_COST_PIECES,
     )
     no_load_cost: Cost = doc("Cost of running at 0 MW.", "$/h", default=0.0)
+
+    @property
+    def end_mw(self) -> float:
+        return self.steps[-1][0]
 
     def blocks(self, min_mw: float, max_mw: float) -> list[Block]:
         pieces, start = [], 0.0
@@ -170,6 +186,13 @@ def blocks_as_sent(cost: object) -> int:
     sent = sent_object(cost)
     pieces = len(sent_list(sent.get("pieces") or sent.get("steps")))
     return len(sent_list(sent.get("points"))) or pieces + 1
+
+
+def generator_blocks_as_sent(generator: object) -> int:
+    """The same for a generator, whose offers for different intervals each add their own."""
+    sent = sent_object(generator)
+    offers = {repr(offer): offer for offer in sent_list(sent.get("cost_by_interval")) if offer}
+    return sum(map(blocks_as_sent, (sent.get("cost"), *offers.values())))
 
 
 def _stack(

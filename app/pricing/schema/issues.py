@@ -15,6 +15,8 @@ _FIXES = {
     "bool_type": "Must be true or false, written without quotes.",
     "model_type": "Must be a JSON object.",
     "model_attributes_type": "Must be a JSON object.",
+    "string_pattern_mismatch": "Is blank, or has a character that is not allowed here, such as a "
+    "line break. The name of a system or of rules takes only letters, digits and . _ -",
     "union_tag_not_found": f"Add a 'kind': one of {', '.join(COST_KINDS)}.",
 }
 

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from app.pricing.failures import FieldPath, InputError
 from app.pricing.schema import sizes
 from app.pricing.schema.as_sent import sent_list, sent_object
-from app.pricing.schema.costs import blocks_as_sent
+from app.pricing.schema.costs import generator_blocks_as_sent
 from app.pricing.schema.fields import (
     Cost,
     Count,
@@ -181,6 +181,9 @@ class RunRequest(PowerSystem, Horizon):
         for field in ("generators", "storage"):
             for index, resource in enumerate(getattr(self, field)):
                 require_length((field, index, "available_mw"), resource.available_mw, length, of)
+        for index, generator in enumerate(self.generators):
+            offers = generator.cost_by_interval
+            require_length(("generators", index, "cost_by_interval"), offers, length, of)
         if self.forecast_error.time_of_day is None:
             try:
                 self.forecast_error.require_lengths(length, of)
@@ -227,8 +230,7 @@ class RunRequest(PowerSystem, Horizon):
         _require_at_most(
             ("segments",), "The number of segments", segments, sizes.MAX_SEGMENTS, "Ask for fewer."
         )
-        generators = map(sent_object, sent_list(data.get("generators")))
-        blocks = sum(blocks_as_sent(generator.get("cost")) for generator in generators)
+        blocks = sum(map(generator_blocks_as_sent, sent_list(data.get("generators"))))
         network = sent_object(data.get("network"))
         parts = sum(len(sent_list(network.get(name))) for name in ("buses", "lines"))
         for field, what, each, limit in (

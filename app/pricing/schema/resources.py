@@ -4,9 +4,9 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from app.pricing.failures import InputError
+from app.pricing.failures import FieldPath, InputError
 from app.pricing.schema import sizes
-from app.pricing.schema.costs import Block, CostCurve
+from app.pricing.schema.costs import ROUNDING, Block, CostCurve
 from app.pricing.schema.fields import (
     Flag,
     Fraction,
@@ -17,6 +17,7 @@ from app.pricing.schema.fields import (
     Power,
     Price,
     Rating,
+    Series,
     doc,
 )
 
@@ -26,9 +27,22 @@ TELEMETRY_MARGIN = 0.05
 Efficiency = Annotated[Number, Field(ge=0.1, le=1)]
 MeasuredSoc = Annotated[Number, Field(ge=-TELEMETRY_MARGIN, le=1 + TELEMETRY_MARGIN)]
 
+_NOTHING = [Block(0.0, 0.0, (0.0,))]
+
 
 def _as_list(value: float | list[float] | None) -> list[float]:
     return [] if value is None else value if isinstance(value, list) else [value]
+
+
+def require_plausible(name: str, field: str, mw: float | list[float] | None, rating: float) -> None:
+    """A reading a little over a rating is routine. One far over it is in the wrong unit."""
+    highest = max(map(abs, _as_list(mw)), default=0)
+    if rating and highest > 2 * rating + 1:
+        raise InputError(
+            (field,),
+            f"{highest:g} MW is over twice the rating of '{name}' ({rating:g} MW). Check that it "
+            "is in MW and belongs to this resource, or raise the rating.",
+        )
 
 
 class Generator(Input):
@@ -38,9 +52,15 @@ class Generator(Input):
     min_mw: Power = doc("Output that must run.", "MW", default=0.0)
     max_mw: Power = doc("Highest output.", "MW")
     cost: CostCurve = doc("Cost of output, which must be convex.")
+    cost_by_interval: Series[CostCurve | None] | None = doc(
+        "Offers that differ by interval, as day-ahead offers do: one curve for each interval, or "
+        "null where `cost` applies. One that ends below `max_mw` offers no more than that.",
+        default=None,
+    )
     available_mw: OneOrSeries[Rating] | None = doc(
-        "Highest output under a derate: one number, or one per interval. "
-        "At 0 the generator is out, and neither its minimum nor its fixed cost applies.",
+        "Highest output under a derate: one number, or one per interval. At 0 the generator is "
+        "out, and neither its minimum nor its fixed cost applies. Below its minimum it is starting "
+        "or stopping, and runs at just this. Above `max_mw`, `max_mw` is used. Both get a warning.",
         "MW",
         default=None,
     )
@@ -49,13 +69,26 @@ class Generator(Input):
         "Fastest change of scheduled output, up or down. No limit if absent.", "MW/h", default=None
     )
     initial_mw: Power | None = doc(
-        "Output before the first interval, from which the ramp limit starts.", "MW", default=None
+        "Output before the first interval, from which the ramp limit starts. From below its "
+        "minimum, the generator rises at that limit, with a warning.",
+        "MW",
+        default=None,
     )
 
     @property
     def blocks(self) -> list[Block]:
         """The cost curve as blocks whose outputs add up to the generator's."""
-        return self.cost.blocks(self.min_mw, self.max_mw) or [Block(0.0, 0.0, (0.0,))]
+        return self.cost.blocks(self.min_mw, self.max_mw) or _NOTHING
+
+    def blocks_in(self, interval: int) -> list[Block]:
+        """The same, for the offer of one interval."""
+        offer = self.cost_by_interval[interval] if self.cost_by_interval else None
+        if offer is None:
+            return self.blocks
+        if offer.end_mw < self.min_mw - ROUNDING:
+            fault = f"the offer ends at {offer.end_mw:g} MW, below min_mw ({self.min_mw:g})."
+            raise InputError((), f"{fault} Extend it, or lower available_mw in that interval.")
+        return offer.blocks(self.min_mw, min(self.max_mw, offer.end_mw)) or _NOTHING
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -63,19 +96,20 @@ class Generator(Input):
             raise InputError(
                 ("min_mw",), f"Is above max_mw ({self.max_mw:g}) for '{self.id}'. Lower it."
             )
+        path: FieldPath = ("cost",)
         try:
-            must_run = sum(block.min_mw for block in self.blocks)
+            self.cost.blocks(self.min_mw, self.max_mw)
+            for interval in range(len(self.cost_by_interval or ())):
+                path = ("cost_by_interval", interval)
+                self.blocks_in(interval)
         except InputError as error:
             raise InputError(
-                ("cost", *error.path), f"Generator '{self.id}': {error.message}"
+                (*path, *error.path), f"Generator '{self.id}': {error.message}"
             ) from None
-        for available in _as_list(self.available_mw):
-            if available and not must_run <= available <= self.max_mw:
-                raise InputError(
-                    ("available_mw",),
-                    f"Generator '{self.id}' runs from {must_run:g} to {self.max_mw:g} MW, so it "
-                    f"cannot be held to {available:g}. Stay in that range, or give 0 if it is out.",
-                )
+        nameplate = max(abs(self.min_mw), abs(self.max_mw))
+        require_plausible(self.id, "available_mw", self.available_mw, nameplate)
+        if self.ramp_mw_per_hour is not None and self.initial_mw is not None:
+            require_plausible(self.id, "initial_mw", self.initial_mw, nameplate)
         return self
 
 
