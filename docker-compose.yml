@@ -55,6 +55,8 @@ services:
       - worker
       - tcp://dask-scheduler:8786
       - --nthreads=1
+      # All of the container's memory. By default, one thread gets only RAM divided by cores.
+      - --memory-limit=1.0
       - --no-dashboard
       - --preload=app.studies.worker_setup
     # Between containers it is this, and not niceness, that puts real-time runs first.
