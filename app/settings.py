@@ -1,5 +1,6 @@
 """What an operator can set, each through a `STOREBID_` environment variable."""
 
+import re
 from typing import Literal
 
 from pydantic import Field, SecretStr, field_validator
@@ -21,6 +22,9 @@ class Settings(BaseSettings):
     deadline_seconds: float = Field(default=240.0, gt=0, le=MAX_DEADLINE_SECONDS)
     max_body_bytes: int = Field(default=32 * 2**20, ge=1024)
     max_body_seconds: float = Field(default=60.0, gt=0, le=3600)
+    # A proxy that reuses a connection just as the server closes it answers 502, so outlast it.
+    keep_alive_seconds: int = Field(default=620, ge=1, le=86_400)
+    root_path: str = ""
     operator_key: SecretStr | None = None
     allow_no_keys: bool = False
     log_level: Literal["debug", "info", "warning", "error"] = "info"
@@ -31,3 +35,17 @@ class Settings(BaseSettings):
         if key is not None and len(key) < 24:
             raise ValueError("Use at least 24 characters, such as `openssl rand -hex 24` prints.")
         return key
+
+    @field_validator("root_path")
+    @classmethod
+    def _a_path(cls, path: str) -> str:
+        if not re.fullmatch(r"(/[\w~-][\w.~-]*)*/?", path, re.ASCII):
+            raise ValueError("Give only the path at which the proxy serves it, such as /storebid.")
+        return path.removesuffix("/")
+
+
+def usable_cores() -> int:
+    """The cores that this process may use, within its affinity and its container's CPU limit."""
+    from dask.system import cpu_count
+
+    return cpu_count()

@@ -146,6 +146,21 @@ def make_client(pool):
 
 
 @pytest.fixture
+def listen(pool):
+    """`listen(url, **settings)` serves on loopback from a thread, and gives the address.
+
+    It shares the warm worker, so it is seconds quicker than `start_server`.
+    """
+    from app.settings import Settings
+    from tests.support.server import serving
+
+    with ExitStack() as stack:
+        yield lambda url, **more: stack.enter_context(
+            serving(Settings(database_url=url, **more), pool)
+        )
+
+
+@pytest.fixture
 def client(database_url, make_client):
     return make_client(database_url)
 

@@ -23,6 +23,8 @@ from app.store.keys import Caller, Role
 KEYLESS = Caller("(no key)", "operator")
 FROM_SETTINGS = Caller("(STOREBID_OPERATOR_KEY)", "operator")
 
+_ADDED_BY_PROXIES = ("forwarded", "x-forwarded-", "x-real-ip", "x-original-", "x-envoy-", "via")
+
 _bearer = HTTPBearer(
     scheme_name="ApiKey",
     description="A key from `storebid keys create`. None is needed until the first is made.",
@@ -93,7 +95,7 @@ def is_loopback(host: str) -> bool:
 
 
 class LoopbackUnlessKeyed:
-    """With no keys, answer only this machine, and no other site's page in its browser."""
+    """With no keys, answer only this machine: no proxy on it, nor other sites in its browser."""
 
     def __init__(self, app: ASGIApp) -> None:
         self.app = app
@@ -107,7 +109,8 @@ class LoopbackUnlessKeyed:
                     403,
                     "loopback_only",
                     "With no keys, this service answers only its own machine, at localhost or "
-                    "127.0.0.1. Make a key with `storebid keys create`.",
+                    "127.0.0.1, over HTTP/1.1 and through no proxy. Make a key with `storebid "
+                    "keys create`.",
                 )
         await self.app(scope, receive, send)
 
@@ -118,7 +121,17 @@ def _is_local(scope: Scope) -> bool:
     name = re.sub(r":\d+$", "", host).strip("[]")
     peer = scope["client"][0] if scope.get("client") else ""
     origin = headers.get("origin")
-    return is_loopback(peer) and is_loopback(name) and origin in (None, f"http://{host}")
+    own_page = origin in (None, f"http://{host}")
+    return is_loopback(peer) and is_loopback(name) and own_page and not _is_proxied(scope, headers)
+
+
+def _is_proxied(scope: Scope, headers: Headers) -> bool:
+    """A proxy on this machine calls from loopback, and may put loopback in Host as well.
+
+    Most add a header. nginx adds none unless told to, but speaks HTTP/1.0, as no browser does. One
+    that does neither cannot be told from a local program.
+    """
+    return scope["http_version"] == "1.0" or any(h.startswith(_ADDED_BY_PROXIES) for h in headers)
 
 
 async def _key(

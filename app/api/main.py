@@ -11,6 +11,7 @@ from fastapi_offline import FastAPIOffline
 
 from app.api import (
     bids,
+    caller,
     ceilings,
     definitions,
     error_models,
@@ -28,6 +29,7 @@ from app.api.dependencies import Services
 from app.api.metrics import Metrics
 from app.api.middleware import RequestContext
 from app.api.problems import handle_problems
+from app.api.protocol import HttpProtocol
 from app.api.spec import DESCRIPTION, complete_spec
 from app.settings import Settings
 from app.store.migrate import open_database
@@ -47,6 +49,7 @@ KEYED = (
     imports.router,
     exports.router,
     studies.router,
+    caller.router,
 )
 PUBLIC = (health.router, pages.router)
 
@@ -82,7 +85,12 @@ def create_app(settings: Settings, pool: WorkerPool | None = None) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
         separate_input_output_schemas=False,
         # The validator is on the internet, and highlighting a day's curves freezes the page.
-        swagger_ui_parameters={"validatorUrl": None, "syntaxHighlight": False},
+        swagger_ui_parameters={
+            "validatorUrl": None,
+            "syntaxHighlight": False,
+            "defaultModelsExpandDepth": 0,
+            "defaultModelExpandDepth": 0,
+        },
     )
     for router in KEYED:
         app.include_router(router, dependencies=[Depends(authenticate)])
@@ -91,6 +99,7 @@ def create_app(settings: Settings, pool: WorkerPool | None = None) -> FastAPI:
     app.add_middleware(GZipMiddleware, minimum_size=16 * 1024, compresslevel=1)
     app.add_middleware(LoopbackUnlessKeyed)
     app.add_middleware(RequestContext, max_body_bytes=settings.max_body_bytes)
+    app.add_middleware(HttpProtocol, root_path=settings.root_path)
     handle_problems(app)
     complete_spec(app)
     return app

@@ -77,6 +77,6 @@ def _record(scope: Scope, status: int | None, seconds: float) -> None:
     if code is not None and operation == "create_run":
         metrics.run_failures.labels(code).inc()
     # Neither headers nor the query are logged, since either can hold a secret.
-    facts = {"method": scope["method"], "path": scope["path"], "status": status, "code": code}
+    facts = {"method": scope["sent_method"], "path": scope["path"], "status": status, "code": code}
     facts |= {"seconds": round(seconds, 6), "caller": caller and caller.name}
     log.info("Request", extra=facts)

@@ -1,6 +1,8 @@
 """`storebid serve`"""
 
+import logging
 import socket
+from collections.abc import Callable
 from contextlib import closing, suppress
 from typing import TYPE_CHECKING
 
@@ -10,8 +12,12 @@ from app.cli.failures import explained
 
 if TYPE_CHECKING:
     import uvicorn
+    from fastapi import FastAPI
 
     from app.settings import Settings
+
+log = logging.getLogger(__name__)
+_MAKE_A_KEY = "Make one with `storebid keys create NAME --role operator`"
 
 port_option = click.option(
     "--port",
@@ -40,13 +46,9 @@ def serve(host: str, port: int, allow_no_keys: bool) -> None:
 
 
 def prepare_server(
-    settings: "Settings", host: str, port: int
+    settings: "Settings", host: str, port: int, warn: Callable[[str], object] = log.warning
 ) -> tuple["uvicorn.Server", socket.socket]:
     """Open the database and the port first, so that a fault in either is one clear message."""
-    import logging
-
-    import uvicorn
-
     from app.api.access import Gate, is_loopback
     from app.api.main import create_app
     from app.logs import configure_logs
@@ -54,11 +56,14 @@ def prepare_server(
 
     configure_logs(settings.log_level)
     with closing(open_database(settings.database_url.get_secret_value())) as database:
-        if not (is_loopback(host) or Gate(settings, database).open_to_network()):
-            raise click.ClickException(
-                f"There are no API keys, so anyone who reaches {host} could publish prices. Make "
-                "one with `storebid keys create NAME --role operator`, or pass --allow-no-keys."
-            )
+        has_keys = Gate(settings, database).locked()
+    # Only a proxy gives a service a path prefix.
+    exposed = settings.root_path or (not is_loopback(host) and host)
+    if exposed and not (has_keys or settings.allow_no_keys):
+        raise click.ClickException(
+            f"There are no API keys, so anyone who reaches {exposed} could publish prices. "
+            f"{_MAKE_A_KEY}, or pass --allow-no-keys."
+        )
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         listener = socket.create_server((host, port), family=family, backlog=2048)
@@ -69,15 +74,27 @@ def prepare_server(
     # Connections inherit this. Without it, each small response waits 40 ms for an ACK.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     where = {"host": host, "port": listener.getsockname()[1], "database": database.name}
-    logging.getLogger(__name__).info("Listening", extra=where)
+    log.info("Listening", extra=where)
+    if not has_keys:
+        who = "anyone who can connect" if settings.allow_no_keys else "every user of this machine"
+        warn(
+            f"There are no API keys, so {who} is an operator. {_MAKE_A_KEY} before adding a proxy."
+        )
+    return http_server(create_app(settings), settings), listener
+
+
+def http_server(app: "FastAPI", settings: "Settings") -> "uvicorn.Server":
+    import uvicorn
+
     config = uvicorn.Config(
-        create_app(settings),
+        app,
         log_config=None,
         access_log=False,
         lifespan="on",
+        timeout_keep_alive=settings.keep_alive_seconds,
         timeout_graceful_shutdown=int(settings.deadline_seconds) + 10,
     )
-    return uvicorn.Server(config), listener
+    return uvicorn.Server(config)
 
 
 def run_server(server: "uvicorn.Server", listener: socket.socket) -> None:

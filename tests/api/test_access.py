@@ -19,8 +19,11 @@ def storebid(database_url):
 def test_keys_take_effect_at_once_and_revoking_the_last_opens_nothing(
     client, storebid, database, database_url, make_client
 ):
-    ok(client.get("/v1/runs"))
-    key = storebid("keys", "create", "desk", "--role", "operator").stdout.strip()
+    anyone = {"name": "(no key)", "role": "operator", "keys_required": False}
+    assert ok(client.get("/v1/caller")) == anyone
+    key = storebid("keys", "create", "desk", "--role", "monitor").stdout.strip()
+    desk = {"name": "desk", "role": "monitor", "keys_required": True}
+    assert ok(client.get("/v1/caller", headers=bearer(key))) == desk
     assert problem(client.get("/v1/runs"), 401, "unauthenticated")
     problem(client.get("/v1/runs", headers=bearer(key + "x")), 401, "unauthenticated")
     ok(client.get("/v1/runs", headers=bearer(key)))
@@ -92,5 +95,7 @@ def test_with_no_keys_serve_refuses_to_bind_elsewhere(sqlite_url, monkeypatch):
     serve = ["serve", "--host", "0.0.0.0"]
     assert "no API keys" in runner.invoke(main, serve).stderr
     assert "the test stops here" in runner.invoke(main, [*serve, "--allow-no-keys"]).stderr
+    behind_a_proxy = runner.invoke(main, ["serve"], env={"STOREBID_ROOT_PATH": "/storebid"})
+    assert "no API keys" in behind_a_proxy.stderr
     runner.invoke(main, ["keys", "create", "desk", "--role", "operator"])
     assert "the test stops here" in runner.invoke(main, serve).stderr

@@ -12,6 +12,8 @@ from tests.support.server import has_ended, wait_until
 
 def test_killed_during_writes_it_loses_no_run_and_then_stops_gracefully(sqlite_url, start_server):
     server, traffic = start_server(sqlite_url), Traffic()
+    [warning] = [entry for entry in server.logs() if entry["level"] == "warning"]
+    assert "no API keys" in warning["message"]
     [worker] = server.workers()
     with traffic.writing(server.http):
         # A suspended worker cannot notice that its server has gone, as in a solve that hangs.

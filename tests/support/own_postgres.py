@@ -3,7 +3,6 @@
 import os
 import shutil
 import signal
-import socket
 import subprocess
 import tempfile
 from contextlib import contextmanager
@@ -13,7 +12,7 @@ import psutil
 import psycopg
 import pytest
 
-from tests.support.server import wait_until
+from tests.support.server import free_port, wait_until
 
 
 def _binaries():
@@ -35,8 +34,7 @@ class OwnPostgres:
         options = ["--username=storebid", "--auth=trust", "--encoding=UTF8", "--no-locale"]
         command = [self._bin / "initdb", *options, "--no-sync", "data"]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL, **self._as)
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            self.port = free.getsockname()[1]
+        self.port = free_port()
         self.start()
         return self
 
@@ -47,8 +45,8 @@ class OwnPostgres:
     def url(self, name):
         return f"postgresql://storebid@127.0.0.1:{self.port}/{name}"
 
-    def create(self, name):
-        self.shell(f"createdb {name}")
+    def create(self, name, options=""):
+        self.shell(f"createdb {options} {name}")
         return self.url(name)
 
     def shell(self, command, folder=None):

@@ -2,10 +2,13 @@
 
 import json
 import os
+import socket
 import subprocess
 import sys
+import threading
 import time
 import uuid
+from contextlib import contextmanager
 
 import httpx
 import psutil
@@ -20,6 +23,11 @@ def wait_until(condition, seconds=300):
         assert time.monotonic() < give_up, "The condition never came true."
         time.sleep(0.02)
     return value
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        return free.getsockname()[1]
 
 
 def has_ended(process):
@@ -78,3 +86,23 @@ class Server:
         """Shut down gracefully, and return the exit status."""
         self.process.terminate()
         return self.process.wait(300)
+
+
+@contextmanager
+def serving(settings, pool):
+    """The service in a thread of this process, on workers that are already warm."""
+    from app.api.main import create_app
+    from app.cli.serve import http_server
+
+    server = http_server(create_app(settings, pool), settings)
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
+        thread.start()
+        try:
+            wait_until(lambda: server.started or not thread.is_alive())
+            assert server.started
+            yield f"http://127.0.0.1:{listener.getsockname()[1]}"
+        finally:
+            server.should_exit = True
+            thread.join()
