@@ -54,7 +54,6 @@ class RunCreation:
         sent = validate(SystemRunRequest, body) if short else validate(RunRequest, body)
         if sent.publish:
             require_role(self._caller, "operator", fix='For a what-if run, send "publish": false.')
-        self._columns["name"] = sent.name
         self._attempt = Attempt.of(self._caller.name, key, sent)
         if key is None and isinstance(sent, RunRequest):
             return sent

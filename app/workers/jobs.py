@@ -2,6 +2,7 @@
 
 import gc
 import time
+from dataclasses import replace
 
 import orjson
 from pydantic import TypeAdapter, ValidationError
@@ -28,7 +29,8 @@ def price_and_pack(request: RunRequest) -> PackedRun:
 
     began = time.perf_counter()
     result = price(request)
-    return pack(request, result, time.perf_counter() - began)
+    packed = pack(request, result, time.perf_counter() - began)
+    return replace(packed, summary=packed.summary | {"name": request.name})
 
 
 def fit_errors(history: ErrorHistory) -> bytes:
