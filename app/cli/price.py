@@ -19,7 +19,10 @@ def output_options(command: Callable[..., None]) -> Callable[..., None]:
     as_json = click.option(
         "--json", "as_json", is_flag=True, help="Print what POST /v1/runs would answer."
     )
-    unit = click.option("--unit", help="The storage unit to show.  [default: the first]")
+    unit = click.option(
+        "--unit",
+        help="The storage unit to show.  [default: an overview of a fleet, then its first]",
+    )
     interval = click.option(
         "--interval",
         type=click.IntRange(min=0),
@@ -49,32 +52,19 @@ def price_and_print(request: "RunRequest", as_json: bool, unit: str | None, inte
     import orjson
 
     from app.cli.tables import print_run
+    from app.local import response
 
     if unit is not None and unit not in (known := [each.id for each in request.storage]):
         raise click.BadParameter(f"Name one of {', '.join(known[:20])}.", param_hint="--unit")
     if interval >= (count := len(request.net_load_mw)):
         raise click.BadParameter(f"Use 0 to {count - 1}.", param_hint="--interval")
-    if as_json:
-        click.echo(_response(request, request.curve_intervals))
-    else:
-        print_run(orjson.loads(_response(request, interval + 1)), unit, interval)
-
-
-def _response(request: "RunRequest", curve_intervals: int | None) -> bytes:
-    """The service's response to a request, made in this process."""
-    from datetime import UTC, datetime
-
-    from app.api.run_models import RunHeader, pick
-    from app.market.systems import INLINE
-    from app.store import packing
-    from app.workers.jobs import price_and_pack
-
+    curve_intervals = request.curve_intervals if as_json else interval + 1
     with _no_output():
-        run = price_and_pack(request)
-    unstored = {"id": packing.new_id(), "created_at": datetime.now(UTC), "published": False}
-    unstored |= {"created_by": "(command line)", "system_id": INLINE, "system_version": None}
-    header = pick(RunHeader, run.summary | unstored)
-    return packing.render(header, run.result, run.units.values(), curve_intervals)
+        answer = response(request, curve_intervals, "(command line)")
+    if as_json:
+        click.echo(answer)
+    else:
+        print_run(orjson.loads(answer), unit, interval)
 
 
 @contextmanager

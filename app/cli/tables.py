@@ -7,7 +7,9 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from app.pricing.schema.result import PricingResult
+from app.client.results import Record, is_dispatched, local_price, overview
+
+_MOST_ROWS = 30
 
 
 def print_table(title: str, headers: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
@@ -24,31 +26,92 @@ def print_table(title: str, headers: Iterable[str], rows: Iterable[Iterable[obje
     console.print(table)
 
 
-def print_run(run: PricingResult, storage_id: str | None = None, interval: int = 0) -> None:
-    """One unit's schedule, its curve in one interval, and the warnings."""
+def print_run(run: Record, storage_id: str | None = None, interval: int = 0) -> None:
+    """A fleet's overview, the binding lines, one unit's schedule and curve, and the warnings."""
     unit = next(each for each in run["storage"] if storage_id in (None, each["id"]))
+    if is_dispatched(run):
+        if storage_id is None and len(run["storage"]) > 1:
+            _print_fleet(run)
+        _print_binding_lines(run)
+        _print_schedule(run, unit)
+    _print_curve(unit["id"], unit["intervals"][interval])
+    for warning in run["warnings"]:
+        print(f"Warning ({warning['code']}): {warning['message']}")
+
+
+def _print_fleet(run: Record) -> None:
+    columns = {
+        "energy_mwh": "Size\nMWh",
+        "charged_mwh": "Charged\nMWh",
+        "discharged_mwh": "Discharged\nMWh",
+        "soc_end_mwh": "End SoC\nMWh",
+        "energy_revenue": "Energy revenue\n$",
+    }
+    units = sorted((overview(run, unit) for unit in run["storage"]), key=lambda u: -u["energy_mwh"])
+    total = {name: sum(unit[name] for unit in units) for name in columns}
+    total |= {"storage_id": f"All {len(units):,}", "bus": ""}
+    names = {"storage_id": "Unit"} | ({"bus": "Bus"} if run.get("lines") else {})
+    shown = f"The {_MOST_ROWS} largest units" if len(units) > _MOST_ROWS else "The fleet"
+    print_table(
+        f"{shown} over the horizon",
+        (names | columns).values(),
+        (
+            [*(row[name] for name in names), *(float(row[name]) for name in columns)]
+            for row in (*units[:_MOST_ROWS], total)
+        ),
+    )
+
+
+def _print_binding_lines(run: Record) -> None:
+    by_line: dict[str, list[Record]] = {}
+    for interval in run["intervals"]:
+        for line in interval.get("binding_lines", ()):
+            by_line.setdefault(line["id"], []).append(line)
+    rows = [
+        (name, float(own[0]["limit_mw"]), len(own), float(max(e["shadow_price"] for e in own)))
+        for name, own in by_line.items()
+    ]
+    if rows:
+        print_table(
+            f"The {_MOST_ROWS} dearest binding lines"
+            if len(rows) > _MOST_ROWS
+            else "Binding lines",
+            ("Line", "Limit\nMW", "Intervals\nbinding", "Highest shadow price\n$/MWh"),
+            sorted(rows, key=lambda row: -row[-1])[:_MOST_ROWS],
+        )
+
+
+def _print_schedule(run: Record, unit: Record) -> None:
     others = len(run["storage"]) - 1
     zone = datetime.fromisoformat(unit["intervals"][0]["start"]).tzinfo
+    on_network = "bus_energy_price" in run["intervals"][0]
     print_table(
         f"System cost ${run['system_cost']:,.2f}. Schedule of {unit['id']}"
+        + (f" at bus {unit['bus']}" if on_network else "")
         + (f" (--unit shows one of the other {others})" if others else ""),
         (
-            *(f"Start\n{zone}", "Net load\nMW", "Energy\n$/MWh", "Charge\nMW", "Discharge\nMW"),
-            *("End SoC\nMWh", "Opportunity\n$/MWh"),
+            *(
+                f"Start\n{zone}",
+                "Net load\nMW",
+                f"{'Bus price' if on_network else 'Energy'}\n$/MWh",
+            ),
+            *("Charge\nMW", "Discharge\nMW", "End SoC\nMWh", "Opportunity\n$/MWh"),
         ),
         (
             (
                 f"{datetime.fromisoformat(own['start']).astimezone(zone):%m-%d %H:%M}",
-                *(system["net_load_mw"], system["energy_price"]),
+                *(system["net_load_mw"], local_price(system, unit)),
                 *(own["charge_mw"], own["discharge_mw"]),
                 *(own["soc_end_mwh"], own["opportunity_price"]),
             )
             for system, own in zip(run["intervals"], unit["intervals"], strict=True)
         ),
     )
-    shown = unit["intervals"][interval]
+
+
+def _print_curve(storage_id: str, shown: Record) -> None:
     print_table(
-        f"Curve of {unit['id']} for the interval from {shown['start']}, in $/MWh",
+        f"Curve of {storage_id} for the interval from {shown['start']}, in $/MWh",
         (
             *("SoC", "Opportunity\nprice", "Discharge\nbid", "Charge\nbid"),
             *("Discharge\nceiling", "Charge\nceiling"),
@@ -62,5 +125,3 @@ def print_run(run: PricingResult, storage_id: str | None = None, interval: int =
             for segment in shown["segments"]
         ),
     )
-    for warning in run["warnings"]:
-        print(f"Warning ({warning['code']}): {warning['message']}")

@@ -8,6 +8,7 @@ from click.testing import CliRunner
 
 from app.cli.main import main
 from app.example import example_request
+from tests.support import ROOT
 from tests.support.requests import by_hand, post_run, unit
 from tests.support.server import STOREBID
 
@@ -75,3 +76,15 @@ def test_demo_prints_the_curve_and_the_docs_address(tmp_path):
     assert "http://127.0.0.1:" in output
     assert demo.returncode == 0
     assert (tmp_path / "storebid.db").exists()
+
+
+def test_on_a_network_a_unit_is_shown_its_own_price_and_a_fleet_gets_an_overview():
+    """The figures are worked out in docs/network.md."""
+    output = CliRunner().invoke(main, ["price", str(ROOT / "docs/examples/network.json")]).stdout
+    rows = [line.split() for line in output.splitlines()]
+    assert "Schedule of hills-battery at bus hills" in output
+    # The system's mean price in that hour is 75.
+    assert ["01-10", "17:00", "500.00", "14.00", "0.00", "0.00", "0.00"] in [r[:7] for r in rows]
+    assert ["city-battery", "city", "100.00", "50.00", "50.00", "0.00", "3,100.00"] in rows
+    assert ["All", "2", "200.00", "50.00", "50.00", "0.00", "3,100.00"] in rows
+    assert ["tie", "200.00", "1", "61.00"] in rows
