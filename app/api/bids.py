@@ -10,14 +10,23 @@ from typing_extensions import TypedDict
 
 from app.api import examples, lookups
 from app.api.dependencies import Db
-from app.api.lookups import NOT_IN_FORCE, AnswerAsOf, AsOf, Rules, RulesUsed, StorageId, WhichSystem
+from app.api.lookups import (
+    NOT_IN_FORCE,
+    AnswerAsOf,
+    AsOf,
+    DispatchMinutes,
+    Rules,
+    RulesUsed,
+    StorageId,
+    WhichSystem,
+)
 from app.api.routing import QueryTime, json_response, make_router, validate
 from app.api.runs import UnitLimit, UnitOffset
 from app.market.offers import OfferStep, default_offer
 from app.market.reach import Position
 from app.market.systems import INLINE, Name
 from app.pricing.failures import InputError
-from app.pricing.schema.fields import Id, Input, Time, doc
+from app.pricing.schema.fields import Id, Input, Minutes, Time, doc
 from app.pricing.schema.resources import TELEMETRY_MARGIN, MeasuredSoc
 from app.pricing.schema.result import End, RunWarning, Segment, Start
 from app.pricing.schema.sizes import MAX_UNITS
@@ -59,15 +68,20 @@ class UnitBid(TypedDict):
     storage_id: Annotated[str, doc("The unit.")]
     start: Start
     end: End
-    soc: Annotated[float, doc("The SoC at `start` that the offer curve is for.", "fraction")]
+    soc: Annotated[float, doc("The SoC from which the offer curve starts.", "fraction")]
     soc_source: Annotated[
-        Literal["given", "scheduled"], doc("Whether it was sent, or is the run's schedule.")
+        Literal["given", "scheduled"],
+        doc(
+            "Whether it was sent, or is the run's own for `start`. A run made from prices alone "
+            "knows only the SoC that it started from, and a warning then says so."
+        ),
     ]
+    dispatch_minutes: Annotated[float, doc("How long the offer's MW are held.", "minutes")]
     segments: Annotated[list[Segment], doc("The run's curve, from empty to full.")]
     offer_curve: Annotated[
         list[OfferStep],
         doc(
-            "One step for each segment that the unit can reach in the whole interval, merged if "
+            "One step for each segment that the unit can reach in that time, merged if "
             "the rules demand it. MW and prices rise. It is empty if the unit is out."
         ),
     ]
@@ -96,6 +110,7 @@ class MeasuredSocs(Input):
     )
     market_rules: Name | None = doc(lookups.WHICH_RULES, default=None)
     as_of: Time | None = doc(lookups.AS_OF, default=None)
+    dispatch_minutes: Minutes | None = doc(lookups.HOW_LONG, "minutes", default=None)
 
 
 @router.get(
@@ -113,20 +128,22 @@ def get_bid(
         Query(
             ge=-TELEMETRY_MARGIN,
             le=1 + TELEMETRY_MARGIN,
-            description="SoC at the interval's start, as a fraction. If absent, the run's own.",
+            description="SoC when the dispatch starts, as a fraction. If absent, the run's own.",
             openapi_examples=examples.one(0.5),
         ),
     ] = None,
     system_id: WhichSystem = None,
     market_rules: WhichRules = None,
     as_of: AsOf = None,
+    dispatch_minutes: DispatchMinutes = None,
 ) -> Response:
     """From the newest published run that has the unit, covers the time and is not withdrawn."""
     asked_at = as_of or datetime.now(UTC)
     with database.read() as connection:
         as_of = lookups.as_of_or_latest(connection, as_of)
         record = lookups.unit_record(connection, storage_id, system_id, as_of)
-        run, position = lookups.UnitInForce(record).at(at or asked_at, soc)
+        unit = lookups.UnitInForce(record)
+        run, position = unit.at(at or asked_at, soc, dispatch_minutes=dispatch_minutes)
         rules = lookups.rules_named(connection, market_rules or run["market_rules"], as_of)
     source = _source(run, rules, as_of, asked_at)
     return json_response({**source, **_bid(position, rules, soc is not None)})
@@ -146,9 +163,12 @@ def get_system_bids(
     as_of: AsOf = None,
     unit_offset: UnitOffset = 0,
     unit_limit: UnitLimit = None,
+    dispatch_minutes: DispatchMinutes = None,
 ) -> Response:
     """Every unit of the system's newest published run that covers the time."""
-    asked = MeasuredSocs(at=at, soc={}, market_rules=market_rules, as_of=as_of)
+    asked = MeasuredSocs(
+        at=at, soc={}, market_rules=market_rules, as_of=as_of, dispatch_minutes=dispatch_minutes
+    )
     return json_response(_system_bids(database, system_id, asked, unit_offset, unit_limit))
 
 
@@ -190,11 +210,9 @@ def _system_bids(
         units = runs.units(connection, run["id"], offset=offset, limit=limit)
     bids = []
     for name, unit in units.items():
-        try:
-            position = lookups.position_in(UnitReader(unit), at, asked.soc.get(name))
-        except InputError as error:
-            raise InputError(("soc", name), error.message) from None
-        bids.append(_bid(position, rules, name in asked.soc))
+        soc = asked.soc.get(name)
+        position = lookups.position_in(UnitReader(unit), at, soc, asked.dispatch_minutes)
+        bids.append(_bid(position, rules, soc is not None))
     return {**_source(run, rules, as_of, asked_at), "unit_count": run["unit_count"], "bids": bids}
 
 
@@ -219,6 +237,7 @@ def _bid(position: Position, rules: Rules, soc_given: bool) -> UnitBid:
         "end": position.interval["end"],
         "soc": position.soc,
         "soc_source": "given" if soc_given else "scheduled",
+        "dispatch_minutes": position.minutes,
         "segments": position.interval["segments"],
         "offer_curve": curve,
         "warnings": warnings,

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from itertools import islice
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from fastapi import Query, Request, Response
 from fastapi.responses import StreamingResponse
@@ -14,12 +14,15 @@ from app.api import examples
 from app.api.dependencies import Db
 from app.api.lookups import (
     NOT_IN_FORCE,
+    OR_CSV,
     AnswerAsOf,
     AsOf,
+    Format,
     StorageId,
     WhichSystem,
     as_of_or_latest,
     unit_record,
+    wants_csv,
 )
 from app.api.routing import Cursor, QueryTime, json_response, make_router, require_order
 from app.api.run_models import NextCursor, pick
@@ -110,7 +113,7 @@ class _Search:
     "/storage/{storage_id:path}/ceilings",
     response_model=Ceilings,
     summary="A unit's ceilings over time",
-    responses=NOT_IN_FORCE | {200: {"content": {"text/csv": {"schema": {"type": "string"}}}}},
+    responses=NOT_IN_FORCE | OR_CSV,
 )
 def get_ceilings(
     request: Request,
@@ -134,10 +137,7 @@ def get_ceilings(
     ],
     system_id: WhichSystem = None,
     as_of: AsOf = None,
-    form: Annotated[
-        Literal["json", "csv"] | None,
-        Query(alias="format", description="If absent, JSON unless `Accept` asks for text/csv."),
-    ] = None,
+    form: Format = None,
     limit: Annotated[
         int | None,
         Query(
@@ -155,7 +155,7 @@ def get_ceilings(
     require_order(start, end)
     search = _Search(storage_id, system_id, start, end, as_of)
     page = (search if cursor is None else search.resumed(cursor)).page(database, limit or _PAGE)
-    if form == "json" or (form is None and "text/csv" not in request.headers.get("accept", "")):
+    if not wants_csv(request, form):
         return json_response(page)
 
     def rows(page: Ceilings) -> Iterator[str]:

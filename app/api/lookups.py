@@ -1,9 +1,9 @@
 """What bids, ceilings and screenings share: finding the run, the unit and the rules in force."""
 
 from datetime import datetime
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
-from fastapi import Path, Query
+from fastapi import Path, Query, Request
 from sqlalchemy import Connection, RowMapping
 from typing_extensions import TypedDict
 
@@ -13,6 +13,7 @@ from app.api.routing import QueryTime
 from app.market.reach import Position
 from app.market.rules import MarketRules
 from app.market.systems import INLINE, Name
+from app.market.telemetry import PossibleSocs, SocEnvelope
 from app.pricing.failures import InputError
 from app.pricing.schema.fields import Id, doc
 from app.store import clock, definitions, in_force
@@ -24,12 +25,24 @@ WHICH_SYSTEM = (
     f"`{INLINE}` stands for the runs that name no system."
 )
 WHICH_RULES = "Use these market rules, and not those that the run's system names."
+HOW_LONG = (
+    "How long the offer's MW are held, such as 5 for a five-minute dispatch inside an hourly "
+    "interval. If absent, the interval's length."
+)
 
 StorageId = Annotated[
     Id, Path(description="The unit's id.", openapi_examples=examples.one(examples.STORAGE_ID))
 ]
 AsOf = Annotated[QueryTime | None, Query(description=AS_OF)]
 WhichSystem = Annotated[Name | None, Query(description=WHICH_SYSTEM)]
+DispatchMinutes = Annotated[float | None, Query(ge=1, le=1440, description=HOW_LONG)]
+Format = Annotated[
+    Literal["json", "csv"] | None,
+    Query(alias="format", description="If absent, JSON unless `Accept` asks for text/csv."),
+]
+OR_CSV: dict[int | str, dict[str, Any]] = {
+    200: {"content": {"text/csv": {"schema": {"type": "string"}}}}
+}
 AnswerAsOf = Annotated[
     datetime,
     doc(
@@ -57,6 +70,10 @@ class Rules(NamedTuple):
 class NothingInForce(Problem):
     def __init__(self, detail: str) -> None:
         super().__init__(404, "nothing_in_force", f"Nothing is in force: {detail}")
+
+
+def wants_csv(request: Request, form: str | None) -> bool:
+    return form == "csv" or (form is None and "text/csv" in request.headers.get("accept", ""))
 
 
 def as_of_or_latest(connection: Connection, as_of: datetime | None) -> datetime:
@@ -104,8 +121,10 @@ def run_in_force(record: in_force.Record, at: datetime) -> RowMapping:
     return run
 
 
-def position_in(reader: UnitReader, at: datetime, soc: float | None) -> Position:
-    return Position.at(reader.unit, reader.interval_at(at), soc)
+def position_in(
+    reader: UnitReader, at: datetime, soc: float | None, dispatch_minutes: float | None = None
+) -> Position:
+    return Position.at(reader.unit, reader.interval_at(at), soc, dispatch_minutes)
 
 
 class UnitInForce:
@@ -115,17 +134,31 @@ class UnitInForce:
         self.record = record
         self._run_id: str | None = None
         self._reader: UnitReader | None = None
+        self._envelope: SocEnvelope | None = None
 
     def at(
-        self, time: datetime, soc: float | None, newest: RowMapping | None = None
+        self,
+        time: datetime,
+        soc: float | None,
+        newest: RowMapping | None = None,
+        dispatch_minutes: float | None = None,
     ) -> tuple[RowMapping, Position]:
         """`newest`, the whole system's run in force then, saves a search if it has the unit."""
         run = newest if newest and self._read(newest) else run_in_force(self.record, time)
         reader = self._read(run)
         assert reader is not None
-        return run, position_in(reader, time, soc)
+        return run, position_in(reader, time, soc, dispatch_minutes)
+
+    def possible_socs(self, run: RowMapping, time: datetime) -> PossibleSocs:
+        """For the run and the time of the last call to `at`."""
+        if self._envelope is None:
+            reader = self.record.unit_in(run["id"])
+            assert reader is not None
+            self._envelope = SocEnvelope(reader.unit, reader.intervals(after=run["start"]))
+        return self._envelope.at(time)
 
     def _read(self, run: RowMapping) -> UnitReader | None:
         if run["id"] != self._run_id:
             self._run_id, self._reader = run["id"], self.record.unit_in(run["id"])
+            self._envelope = None
         return self._reader

@@ -2,18 +2,23 @@
 
 from collections.abc import Iterator
 from datetime import datetime
+from functools import partial
 from itertools import groupby
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, RowMapping
 
 from app.api import lookups
+from app.api.expected_prices import ExpectedPrices
 from app.api.lookups import NothingInForce, Rules, UnitInForce
 from app.api.screening_models import ScreeningRequest
+from app.market.assessment import Terms, assess, unassessed
 from app.market.reach import Position
-from app.market.screening import count_faults, screen, unscreened
+from app.market.screening import count_faults
+from app.market.telemetry import PossibleSocs
 from app.pricing.failures import InputError
 from app.pricing.schema import sizes
+from app.pricing.schema.resources import TELEMETRY_MARGIN
 from app.store import in_force, screenings
 
 # A step has a fault in each segment that it crosses, so a small request can have a vast answer.
@@ -24,6 +29,7 @@ class _InForce(NamedTuple):
     run: RowMapping
     position: Position
     rules: Rules
+    possible_socs: PossibleSocs
 
 
 class _Nothing(NamedTuple):
@@ -40,6 +46,7 @@ class Screener:
         self._as_of = as_of
         self._rules: dict[str, Rules] = {}
         self._newest: dict[tuple[str, datetime], RowMapping | None] = {}
+        self._prices = ExpectedPrices(connection)
         if request.market_rules:
             self._rules_named(request.market_rules)
 
@@ -68,19 +75,28 @@ class Screener:
 
     def _result(self, index: int, found: _InForce | _Nothing) -> dict[str, Any]:
         bid = self._request.bids[index]
+        submitted = bid.model_dump(include={"storage_id", "at", "offer_curve"})
         if isinstance(found, _Nothing):
             source = dict.fromkeys(("run_id", "start", "end", "market_rules"))
-            own = {"system_id": found.system_id}
-            return {**bid.model_dump(), **own, **source, **unscreened(found.reason)}
-        run, position, rules = found
+            known = "unknown" if bid.soc is None else "given"
+            own = {"system_id": found.system_id, "soc": bid.soc or 0.0, "soc_source": known}
+            return {**submitted, **own, **source, **unassessed(found.reason)}
+        run, position, rules, possible_socs = found
+        request = self._request
+        terms = Terms(
+            rules.limits, request.threshold, request.withholding_threshold, request.soc_tolerance
+        )
+        expected_price = partial(self._prices.at, run["id"], position)
         return {
-            **bid.model_dump(),
+            **submitted,
+            "soc": position.soc if bid.soc is None else bid.soc,
+            "soc_source": "scheduled" if bid.soc is None and bid.soc_mwh is None else "given",
             "system_id": run["system_id"],
             "run_id": run["id"],
             "start": position.interval["start"],
             "end": position.interval["end"],
             "market_rules": rules.used,
-            **screen(bid.offer_curve, position, rules.limits, self._request.threshold),
+            **assess(bid.offer_curve, position, terms, possible_socs, expected_price),
         }
 
     def _found(self) -> Iterator[tuple[int, _InForce | _Nothing]]:
@@ -95,7 +111,10 @@ class Screener:
                 try:
                     unit = unit or self._unit(bid.storage_id, bid.system_id)
                     newest = self._newest_run(unit.record.system_id, bid.at)
-                    run, position = unit.at(bid.at, bid.soc, newest)
+                    minutes = bid.dispatch_minutes or self._request.dispatch_minutes
+                    run, position = unit.at(bid.at, bid.soc, newest, minutes)
+                    if bid.soc_mwh is not None:
+                        position = _holding(bid.soc_mwh, position)
                 except NothingInForce as absence:
                     system_id = unit.record.system_id if unit else bid.system_id
                     yield index, _Nothing(system_id, absence.detail)
@@ -103,7 +122,7 @@ class Screener:
                     raise InputError(("bids", index, *error.path), error.message) from None
                 else:
                     rules = self._rules_named(self._request.market_rules or run["market_rules"])
-                    yield index, _InForce(run, position, rules)
+                    yield index, _InForce(run, position, rules, unit.possible_socs(run, bid.at))
 
     def _unit(self, storage_id: str, system_id: str | None) -> UnitInForce:
         record = lookups.unit_record(self._connection, storage_id, system_id, self._as_of)
@@ -119,3 +138,14 @@ class Screener:
         if name not in self._rules:
             self._rules[name] = lookups.rules_named(self._connection, name, self._as_of)
         return self._rules[name]
+
+
+def _holding(mwh: float, position: Position) -> Position:
+    unit = position.unit
+    if not -TELEMETRY_MARGIN <= (soc := mwh / unit["energy_mwh"]) <= 1 + TELEMETRY_MARGIN:
+        raise InputError(
+            ("soc_mwh",),
+            f"'{unit['id']}' holds 0 to {unit['energy_mwh']:g} MWh, not {mwh:g}. Check the "
+            "measurement and its unit.",
+        )
+    return Position.at(unit, position.interval, soc, position.dispatch_minutes)

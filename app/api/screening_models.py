@@ -2,7 +2,7 @@
 
 from datetime import datetime
 from itertools import pairwise
-from typing import Annotated, Self
+from typing import Annotated, Literal, NotRequired, Self
 
 from pydantic import model_validator
 from typing_extensions import TypedDict
@@ -10,16 +10,15 @@ from typing_extensions import TypedDict
 from app.api import lookups
 from app.api.lookups import RulesUsed
 from app.api.run_models import NextCursor
+from app.market.assessment import Assessment
 from app.market.offers import OfferStep
-from app.market.screening import (
-    ConductThreshold,
-    Finding,
-    SubmittedStep,
-)
+from app.market.screening import ConductThreshold, SubmittedStep
 from app.market.systems import Name
+from app.market.withholding import WithholdingThreshold
 from app.pricing.failures import InputError
-from app.pricing.schema.fields import Id, Input, Time, doc
-from app.pricing.schema.resources import MeasuredSoc
+from app.pricing.schema.fields import Fraction, Id, Input, Minutes, Number, Time, doc
+from app.pricing.schema.resources import TELEMETRY_MARGIN, MeasuredSoc
+from app.store.screening_summary import UnitSummary
 
 MAX_BIDS = 10_000
 MAX_STEPS = 250
@@ -31,11 +30,22 @@ class SubmittedBid(Input):
     storage_id: Id = doc("The unit.")
     system_id: Name | None = doc(lookups.WHICH_SYSTEM, default=None)
     at: Time = doc("Any time in the interval.")
-    soc: MeasuredSoc = doc("SoC at the interval's start.", "fraction")
+    soc: MeasuredSoc | None = doc(
+        "SoC when the dispatch starts. With neither this nor `soc_mwh`, the bid is screened at "
+        "the SoC that the run in force scheduled for the interval's start.",
+        "fraction",
+        default=None,
+    )
+    soc_mwh: Number | None = doc("The same as energy, in place of `soc`.", "MWh", default=None)
     offer_curve: list[SubmittedStep] = doc("The steps, in rising MW.", max_length=MAX_STEPS)
+    dispatch_minutes: Minutes | None = doc(
+        "Replaces the screening's `dispatch_minutes` for this bid.", "minutes", default=None
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.soc is not None and self.soc_mwh is not None:
+            raise InputError(("soc_mwh",), "Replaces soc. Give only one of them.")
         for index, (left, right) in enumerate(pairwise(self.offer_curve), start=1):
             if right.mw_from < left.mw_to - 1e-9:
                 raise InputError(
@@ -50,12 +60,26 @@ class ScreeningRequest(Input):
     """Bids to check against the ceilings in force."""
 
     bids: list[SubmittedBid] = doc("The bids.", min_length=1, max_length=MAX_BIDS)
-    threshold: ConductThreshold | None = doc("If absent, no excess is allowed.", default=None)
+    threshold: ConductThreshold | None = doc(
+        "The conduct threshold, whose reference is the ceiling. If absent, no excess is allowed.",
+        default=None,
+    )
     market_rules: Name | None = doc(lookups.WHICH_RULES, default=None)
     as_of: Time | None = doc("Use the ceilings and rules as they stood then.", default=None)
+    dispatch_minutes: Minutes | None = doc(lookups.HOW_LONG, "minutes", default=None)
+    soc_tolerance: Fraction = doc(
+        "How far a bid's `soc` may be from any that the unit can have reached since the run's "
+        "measurement, before it gets the warning `soc_disagrees`.",
+        "fraction",
+        default=TELEMETRY_MARGIN,
+    )
+    withholding_threshold: WithholdingThreshold | None = doc(
+        "Withholding is always reported. Beyond this, it is also listed in `findings`.",
+        default=None,
+    )
 
 
-class ScreeningResult(Finding):
+class ScreeningResult(Assessment):
     """The screening of one bid."""
 
     screening_id: Annotated[str, doc("The screening that it is part of.")]
@@ -63,7 +87,16 @@ class ScreeningResult(Finding):
     storage_id: Annotated[str, doc("The unit.")]
     system_id: Annotated[str | None, doc("Its system, if known.")]
     at: Annotated[datetime, doc("As submitted.")]
-    soc: Annotated[float, doc("As submitted.", "fraction")]
+    soc: Annotated[float, doc("The SoC screened at; see `soc_source`.", "fraction")]
+    soc_source: NotRequired[
+        Annotated[
+            Literal["given", "scheduled", "unknown"],
+            doc(
+                "Whether the bid stated its SoC, or the run's own was used. It is `unknown`, and "
+                "`soc` a meaningless 0, for a bid with `no_ceiling` that gave no `soc`."
+            ),
+        ]
+    ]
     offer_curve: Annotated[list[OfferStep], doc("As submitted.")]
     run_id: Annotated[str | None, doc("The run relied on; null with `no_ceiling`.")]
     start: Annotated[datetime | None, doc("Start of that run's interval.")]
@@ -79,7 +112,17 @@ class Screening(TypedDict):
     created_by: Annotated[str, doc("Name of the key that asked for it.")]
     as_of: Annotated[datetime, doc("Sent as `as_of`, it gives the same results again.")]
     threshold: Annotated[ConductThreshold | None, doc("The conduct threshold applied.")]
+    soc_tolerance: NotRequired[Annotated[float, doc("The tolerance applied.", "fraction")]]
+    withholding_threshold: NotRequired[
+        Annotated[WithholdingThreshold | None, doc("The withholding threshold applied.")]
+    ]
     results: Annotated[list[ScreeningResult], doc("One for each bid, in their order.")]
+
+
+class ScreeningSummary(TypedDict):
+    """What the screenings of a period found."""
+
+    units: Annotated[list[UnitSummary], doc("By system, then by unit.")]
 
 
 class ScreeningResultPage(TypedDict):

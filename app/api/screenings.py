@@ -1,8 +1,9 @@
 """Screening submitted bids, and the record of it."""
 
-from typing import Annotated
+from datetime import datetime
+from typing import Annotated, Literal
 
-from fastapi import Body, Path, Query, Response
+from fastapi import Body, Path, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import SkipValidation
 
@@ -15,13 +16,20 @@ from app.api.routing import (
     Cursor,
     Limit,
     QueryTime,
+    json_response,
     make_router,
     require_order,
     validate,
 )
 from app.api.runs import ARCHIVED
 from app.api.screener import Screener
-from app.api.screening_models import Screening, ScreeningRequest, ScreeningResultPage
+from app.api.screening_models import (
+    Screening,
+    ScreeningRequest,
+    ScreeningResultPage,
+    ScreeningSummary,
+)
+from app.csvio import to_csv
 from app.market.screening import (
     Verdict,
 )
@@ -31,8 +39,17 @@ from app.store import screenings
 from app.store.database import Database
 from app.store.idempotency import Attempt
 from app.store.packing import new_id
+from app.store.screening_summary import Selection, UnitSummary, summarise
 
 router = make_router("Screenings")
+
+OnlyUnit = Annotated[Id | None, Query(description="Only this unit's.")]
+OnlySystem = Annotated[Name | None, Query(description="Only this system's.")]
+From = Annotated[
+    QueryTime | None, Query(alias="from", description="Only bids whose `at` is no earlier.")
+]
+To = Annotated[QueryTime | None, Query(alias="to", description="Only bids whose `at` is earlier.")]
+_TERMS = {"threshold", "soc_tolerance", "withholding_threshold"}
 
 
 @router.post(
@@ -52,6 +69,7 @@ def create_screening(
 ) -> Response:
     """Checks each MW of charge and discharge against the ceiling for the SoC that it reaches.
 
+    It also reports MW that are withheld, and a stated SoC that the unit cannot have reached.
     Like the other routes of screenings, it needs the monitor or the operator role.
     """
     request = validate(ScreeningRequest, body)
@@ -61,7 +79,7 @@ def create_screening(
         as_of = lookups.as_of_or_latest(connection, request.as_of)
         results = [] if stored_id else Screener(connection, request, as_of).packed_results()
     if stored_id is None:
-        terms = {"as_of": as_of, **request.model_dump(include={"threshold"})}
+        terms = {"as_of": as_of, **request.model_dump(include=_TERMS)}
         with database.write() as connection:
             if (stored_id := attempt.claim(connection, fresh)) == fresh:
                 screenings.add(connection, fresh, caller.name, terms, results)
@@ -73,14 +91,10 @@ def create_screening(
 def list_screenings(
     database: Db,
     _: MonitorOrOperator,
-    storage_id: Annotated[Id | None, Query(description="Only this unit's.")] = None,
-    system_id: Annotated[Name | None, Query(description="Only this system's.")] = None,
-    start: Annotated[
-        QueryTime | None, Query(alias="from", description="Only bids whose `at` is no earlier.")
-    ] = None,
-    end: Annotated[
-        QueryTime | None, Query(alias="to", description="Only bids whose `at` is earlier.")
-    ] = None,
+    storage_id: OnlyUnit = None,
+    system_id: OnlySystem = None,
+    start: From = None,
+    end: To = None,
     verdict: Annotated[Verdict | None, Query(description="Only this verdict.")] = None,
     limit: Limit = 100,
     cursor: Cursor = None,
@@ -93,6 +107,47 @@ def list_screenings(
             connection, limit=limit, cursor=cursor, start=start, end=end, **equal
         )
     return StreamingResponse(chunks, media_type="application/json")
+
+
+@router.get(
+    "/screenings/summary",
+    response_model=ScreeningSummary,
+    summary="Summarise screened bids by unit",
+    responses=lookups.OR_CSV,
+)
+def summarise_screenings(
+    request: Request,
+    database: Db,
+    _: MonitorOrOperator,
+    storage_id: OnlyUnit = None,
+    system_id: OnlySystem = None,
+    start: From = None,
+    end: To = None,
+    screening_id: Annotated[
+        list[Id] | None,
+        Query(description="Only these screenings' bids. It may be repeated.", max_length=500),
+    ] = None,
+    repeats: Annotated[
+        Literal["latest", "all"],
+        Query(
+            description="Where several screenings hold bids of one unit for one `at`, whether to "
+            "count only those of the newest, or all."
+        ),
+    ] = "latest",
+    form: lookups.Format = None,
+) -> Response:
+    """An entry for each unit that has screened bids in the period. CSV has the same columns."""
+    require_order(start, end)
+    chosen = Selection(start, end, system_id, storage_id, screening_id or (), repeats == "latest")
+    with database.read() as connection:
+        units = summarise(connection, chosen)
+    if not lookups.wants_csv(request, form):
+        return json_response({"units": units})
+    rows = (
+        [cell.isoformat() if isinstance(cell, datetime) else cell for cell in unit.values()]
+        for unit in units
+    )
+    return Response(to_csv([UnitSummary.__annotations__, *rows]), media_type="text/csv")
 
 
 @router.get("/screenings/{screening_id}", response_model=Screening, summary="Read a screening")

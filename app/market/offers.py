@@ -24,7 +24,7 @@ class OfferStep(TypedDict):
 def default_offer(
     position: Position, rules: MarketRules
 ) -> tuple[list[OfferStep], list[RunWarning]]:
-    """One step for each segment that the unit can reach in the interval, fitted to the rules."""
+    """One step for each segment that the unit can reach in the dispatch, fitted to the rules."""
     bands = position.reachable()
     warnings = list(position.warnings)
     if any(left.mw_to == 0 and left.bid > right.bid for left, right in pairwise(bands)):
@@ -36,6 +36,12 @@ def default_offer(
     if rules.max_steps is not None and len(bands) > rules.max_steps:
         message = f"{len(bands)} steps are merged to meet the limit of {rules.max_steps}."
         warnings.append({"code": "steps_merged", "message": message})
+    if cuts := rules.outside_limits([band.bid for band in _rising(bands)]):
+        message = (
+            f"The default bid is cut to fit the market's rules: {'; '.join(cuts)}. "
+            "The offer no longer shows what the stored energy is worth."
+        )
+        warnings.append({"code": "breaks_market_rules", "message": message})
     return conform(bands, rules), warnings
 
 

@@ -1,6 +1,8 @@
 """What a market accepts as an offer curve."""
 
 import math
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import Literal, Self
 
 from pydantic import model_validator
@@ -49,6 +51,26 @@ class MarketRules(Input):
             ceiling = self.price_tick * math.floor((ceiling + PRICE_NOISE / 2) / self.price_tick)
         cap = math.inf if self.price_cap is None else self.price_cap
         return max(self._on_tick(min(price, ceiling, cap)), self.lowest_price(discharge))
+
+    def outside_limits(self, prices: Sequence[float]) -> list[str]:
+        """In words, the furthest price under the floor and the furthest over the cap, if any."""
+        floor, cap, found = self.price_floor, self.price_cap, []
+        if floor is not None and (least := min(prices, default=floor)) < floor - PRICE_NOISE:
+            found.append(f"{least:.12g} is under the floor of {floor:.12g}")
+        if cap is not None and (most := max(prices, default=cap)) > cap + PRICE_NOISE:
+            found.append(f"{most:.12g} is over the cap of {cap:.12g}")
+        return found
+
+    def breaches(self, prices: Sequence[float]) -> list[str]:
+        """In words, each rule on prices that a curve's steps break."""
+        found = self.outside_limits(prices)
+        off_tick = [price for price in prices if abs(self._on_tick(price) - price) > PRICE_NOISE]
+        if off_tick:
+            found.append(f"{off_tick[0]:.12g} is not a multiple of the tick, {self.price_tick:g}")
+        level = [left for left, right in pairwise(prices) if abs(right - left) <= PRICE_NOISE]
+        if level and self.least_rise:
+            found.append(f"two steps are priced at {level[0]:.12g}, and prices must rise strictly")
+        return found
 
     def _on_tick(self, price: float) -> float:
         if self.price_tick is None:

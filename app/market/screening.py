@@ -39,10 +39,10 @@ class SubmittedStep(Input):
 
 
 class ConductThreshold(Input):
-    """How far over its ceiling a price may be: the lower of the two allowances given."""
+    """How far a price may be over its reference: the lower of the two allowances given."""
 
     percent: Number | None = doc(
-        "Of the ceiling's size, so it also raises a negative ceiling, and allows nothing at 0.",
+        "Of the reference's size, so it also raises a negative one, and allows nothing at 0.",
         "percent",
         default=None,
         ge=0,
@@ -133,7 +133,7 @@ def screen(
         mitigated.append(Band(left, right, price, price))
     submitted = [OfferStep(mw_from=s.mw_from, mw_to=s.mw_to, price=s.price) for s in curve]
     answer = conform(mitigated, rules) if faults else submitted
-    warnings = [*position.warnings, *_oddities(curve, position)]
+    warnings = [*position.warnings, *_oddities(curve, position, rules)]
     if rules.max_steps is not None and len(answer) > rules.max_steps:
         why = "Steps are not merged across a gap" if faults else "A curve that passes is unchanged"
         message = f"{why}, so {len(answer)} steps remain. The rules allow {rules.max_steps}."
@@ -199,14 +199,19 @@ def _parts(
                 left = edge
 
 
-def _oddities(curve: list[SubmittedStep], position: Position) -> Iterator[RunWarning]:
-    reach = position.reachable()
-    least, most = (reach[0].mw_from, reach[-1].mw_to) if reach else (0.0, 0.0)
+def _oddities(
+    curve: list[SubmittedStep], position: Position, rules: MarketRules
+) -> Iterator[RunWarning]:
+    least, most = position.mw_range
     if curve and max(least - curve[0].mw_from, curve[-1].mw_to - most) > _SLIVER_MW:
         yield {
             "code": "beyond_reach",
-            "message": f"The unit can hold only {least:g} to {most:g} MW for the whole interval. "
-            "MW past its energy limits are held to the ceiling of the last segment.",
+            "message": f"The unit can hold only {least:g} to {most:g} MW for "
+            f"{position.minutes:g} minutes. MW past its energy limits are held to the ceiling of "
+            "the last segment.",
         }
     if any(right.price < left.price for left, right in pairwise(curve)):
         yield {"code": "curve_falls", "message": "The submitted price falls as MW rise."}
+    if breaches := rules.breaches([step.price for step in curve]):
+        message = f"The submitted curve breaks the market's rules: {'; '.join(breaches)}."
+        yield {"code": "breaks_market_rules", "message": message}

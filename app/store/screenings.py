@@ -5,20 +5,34 @@ from datetime import datetime
 from typing import Any
 
 import orjson
-from sqlalchemy import Connection, RowMapping, select
+from sqlalchemy import Connection, RowMapping, Select, select
 
 from app.store.columns import NOW
 from app.store.packing import deflate, inflate, to_json
 from app.store.paging import newest_first
 from app.store.tables import screening_results, screenings
 
-_SEARCHED = ("storage_id", "system_id", "at", "verdict")
+_COLUMNS = ("storage_id", "system_id", "at", "verdict", "max_excess")
 _RESULTS_PER_CHUNK = 50
 
 
 def pack(result: Mapping[str, Any]) -> dict[str, Any]:
     """A result as its row holds it: compressed, so that thousands can wait to be stored."""
-    return {name: result[name] for name in _SEARCHED} | {"result": deflate(to_json(result))}
+    hours, impact = (result["dispatch_minutes"] or 0) / 60, result.get("impact") or {}
+    return {name: result[name] for name in _COLUMNS} | {
+        "withheld_mwh": hours * (result["withheld_mw"] or 0),
+        "forgone_charge_mwh": hours * (result["forgone_charge_mw"] or 0),
+        "price_impact": impact.get("price_change"),
+        "cost_impact": impact.get("cost_change"),
+        "soc_disagrees": result["at_measured_soc"] is not None,
+        "has_findings": bool(result["findings"]),
+        "result": deflate(to_json(result)),
+    }
+
+
+def unpack(row: Mapping[Any, Any]) -> dict[str, Any]:
+    result: dict[str, Any] = orjson.loads(inflate(row["result"]))
+    return result
 
 
 def add(
@@ -57,25 +71,24 @@ def page_as_json(connection: Connection, **search: Any) -> Iterator[bytes]:
 
 def page(connection: Connection, **search: Any) -> tuple[list[dict[str, Any]], str | None]:
     rows, following = _page(connection, **search)
-    return [_head(row) | orjson.loads(inflate(row["result"])) for row in rows], following
+    return [_head(row) | unpack(row) for row in rows], following
 
 
-def _page(
-    connection: Connection,
-    *,
-    limit: int,
-    cursor: str | None,
-    start: datetime | None,
-    end: datetime | None,
-    **equal: str | None,
-) -> tuple[Sequence[RowMapping], str | None]:
+def matching(start: datetime | None, end: datetime | None, **equal: str | None) -> Select[Any]:
+    """The results for times in a range. A condition that is None is left out."""
     given = {name: value for name, value in equal.items() if value is not None}
     query = select(screening_results).filter_by(**given)
     if start is not None:
         query = query.where(screening_results.c.at >= start)
     if end is not None:
         query = query.where(screening_results.c.at < end)
-    return newest_first(connection, query, screening_results, limit, cursor)
+    return query
+
+
+def _page(
+    connection: Connection, *, limit: int, cursor: str | None, **search: Any
+) -> tuple[Sequence[RowMapping], str | None]:
+    return newest_first(connection, matching(**search), screening_results, limit, cursor)
 
 
 def _chunks(fields: Mapping[str, Any], rows: Sequence[RowMapping]) -> Iterator[bytes]:

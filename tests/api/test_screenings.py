@@ -80,10 +80,10 @@ def test_a_retried_screening_is_stored_once(client):
 
 
 def test_a_bad_bid_is_named_and_nothing_is_stored(sqlite_client):
-    post_run(sqlite_client, by_hand(storage=[unit(max_soc=0.6)]))
+    post_run(sqlite_client, by_hand())
     step = submitted(1)["offer_curve"][0]
     for bid, field in [
-        (submitted(1, soc=0.9), "bids[1].soc"),
+        (submitted(1, dispatch_minutes=0), "bids[1].dispatch_minutes"),
         (submitted(1, soc=50), "bids[1].soc"),
         (submitted(1, offer_curve=[step, step]), "bids[1].offer_curve[1].mw_from"),
         (submitted(1, offer_curve=[step | {"mw_to": -50}]), "bids[1].offer_curve[0].mw_to"),

@@ -3,7 +3,17 @@
 from app.market.reach import Position
 
 
-def position(values, soc, *, margin=0.0, minutes=60, power=1000.0, limits=(0, 1), **unit):
+def position(
+    values,
+    soc,
+    *,
+    margin=0.0,
+    minutes=60,
+    power=1000.0,
+    limits=(0, 1),
+    dispatch_minutes=None,
+    **unit,
+):
     """`values` are opportunity prices from empty to full; ceilings are `margin` above them."""
     unit = {
         **{"id": "bess", "energy_mwh": 200.0, "marginal_cost": 0.0},
@@ -30,7 +40,7 @@ def position(values, soc, *, margin=0.0, minutes=60, power=1000.0, limits=(0, 1)
         "soc_start_mwh": 50.0,
         "segments": segments,
     }
-    return Position.at(unit, interval, soc)
+    return Position.at(unit, interval, soc, dispatch_minutes)
 
 
 def random_position(random, most_segments=24):

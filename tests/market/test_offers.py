@@ -7,7 +7,6 @@ from pydantic import ValidationError
 from app.market.offers import default_offer
 from app.market.rules import MarketRules
 from app.market.screening import SubmittedStep, screen
-from app.pricing.failures import InputError
 from tests.market.positions import position, random_position, rows
 
 VALUES = [40, 30, 20, 10]
@@ -51,11 +50,29 @@ def test_without_a_soc_the_schedule_is_used():
     assert position(VALUES, None).soc == 0.25
 
 
-def test_a_soc_just_outside_the_limits_warns_and_one_far_outside_is_refused():
-    near = position(VALUES, 0.08, limits=(0.1, 0.9))
-    assert (near.soc, codes(near)) == (0.1, ["soc_outside_limits"])
-    with pytest.raises(InputError, match="outside the limits"):
-        position(VALUES, 0.96, limits=(0.1, 0.9))
+@pytest.mark.parametrize(
+    ("soc", "used", "warns"),
+    [(0.18, 0.2, True), (0, 0.2, True), (1.04, 0.9, True), (0.2 - 1e-15, 0.2, False)],
+)
+def test_a_soc_outside_the_limits_is_held_to_them_and_warns_unless_it_is_rounding(soc, used, warns):
+    at = position(VALUES, soc, limits=(0.2, 0.9))
+    assert at.soc == pytest.approx(used)
+    assert codes(at) == ["soc_outside_limits"] * warns
+
+
+def test_a_short_dispatch_reaches_as_far_as_an_interval_of_its_length():
+    hourly = position(VALUES, 0.6, power=100, dispatch_minutes=15)
+    assert offer(hourly) == offer(position(VALUES, 0.6, minutes=15, power=100))
+    assert codes(hourly) == []
+    assert codes(position(VALUES, 0.6, minutes=5, dispatch_minutes=15)) == [
+        "dispatch_outlasts_interval"
+    ]
+
+
+def test_a_default_bid_that_the_floor_or_cap_cuts_says_so_and_a_rounded_one_does_not():
+    at = position(VALUES, 0.5)
+    assert codes(at, price_cap=39) == codes(at, price_floor=11) == ["breaks_market_rules"]
+    assert codes(at, price_cap=40, price_floor=10) == codes(at, price_tick=7) == []
 
 
 def test_a_negative_value_lowers_charge_so_that_the_curve_rises_through_zero():

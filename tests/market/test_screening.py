@@ -62,6 +62,24 @@ def test_a_curve_left_with_more_steps_than_the_rules_allow_says_so(price):
         assert [warning["code"] for warning in finding["warnings"]] == codes
 
 
+@pytest.mark.parametrize(
+    ("prices", "words"),
+    [
+        ((-151, 20), "-151 is under the floor of -150"),
+        ((5, 25.5), "25.5 is over the cap of 25"),
+        ((5, 20.125), "20.125 is not a multiple of the tick, 0.01"),
+        ((5, 5), "must rise strictly"),
+        ((-150, 0.1 + 0.2), None),
+    ],
+)
+def test_a_curve_that_breaks_a_rule_on_prices_is_flagged_and_keeps_its_verdict(prices, words):
+    rules = MarketRules(price_floor=-150, price_cap=25, price_tick=0.01, rising="strictly")
+    finding = check([(-50, 0, prices[0]), (0, 50, prices[1])], rules=rules)
+    assert finding["verdict"] == "pass"
+    found = [(each["code"], words in each["message"]) for each in finding["warnings"]]
+    assert found == ([("breaks_market_rules", True)] if words else [])
+
+
 def test_an_edge_missed_by_a_rounding_error_is_no_fault():
     assert check([(0, 50 - 1e-7, 30), (50 - 1e-7, 100, 40)])["verdict"] == "pass"
     assert check([(0, 49.99, 30), (49.99, 100, 40)])["mw_at_fault"] == pytest.approx(0.01)
