@@ -95,7 +95,7 @@ def _check_choices(given: dict[str, Any]) -> None:
 def _gather(assembly: "Assembly", given: dict[str, Any]) -> None:
     from app.imports.content import decode
     from app.imports.options import SeriesOptions
-    from app.imports.series.reader import parse_bound
+    from app.imports.series.window import parse_bound
     from app.jsonio import parse_json
 
     for name in ("generators", "matpower", "storage"):

@@ -9,7 +9,8 @@ from typing import Annotated, Any
 from typing_extensions import TypedDict
 
 from app.imports.checks import Ignored, Notes, checked, require_count
-from app.imports.content import decode, unpack
+from app.imports.content import text_of
+from app.imports.formats import MATPOWER
 from app.imports.grids import require_size
 from app.imports.messages import counted, shown
 from app.pricing.failures import InputError
@@ -52,7 +53,7 @@ class MatpowerCase(TypedDict):
 
 def read_matpower(content: bytes) -> MatpowerCase:
     """Read the text of a version 2 case. It is parsed, never run."""
-    fields = _assignments(decode(unpack(content)).text)
+    fields = _assignments(text_of(content, MATPOWER))
     if fields.get("version", "2").strip("'\"") != "2":
         raise InputError((), "Only version 2 of the case format is read. Save it with savecase.")
     ignored, notes = Counter[str](), Counter[str]()

@@ -2,13 +2,22 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from app.pricing.failures import InputError
 from app.pricing.schema.fields import Input, TimeZone, doc
 
+
+def _has_equals(text: str) -> str:
+    if "=" not in text:
+        raise ValueError("Has no =. Write a name, then =, then its value, as in Zone=North.")
+    return text
+
+
 Name = Annotated[str, Field(min_length=1, max_length=300)]
-Pair = Annotated[str, Field(max_length=600, pattern="=")]
+Pair = Annotated[
+    str, Field(max_length=600, json_schema_extra={"pattern": "="}), AfterValidator(_has_equals)
+]
 DateOrder = Literal["month_first", "day_first", "year_first"]
 Stamps = Literal["start", "end"]
 Mark = Literal["point", "comma"]
@@ -16,12 +25,16 @@ Minutes = Annotated[int, Field(ge=1, le=1440)]
 
 
 class TableOptions(Input):
-    """How to read a CSV, TSV or xlsx file. Each is needed only where the file does not show it."""
+    """How to read a table. Each is needed only where the file does not show it."""
 
     where: list[Pair] = doc(
-        "COLUMN=VALUE: read only such rows. Repeat it for more conditions.",
+        "COLUMN=VALUE: read only such rows. A|B is either value, and * matches any text. Repeat it "
+        "for more conditions, all of which a row must meet.",
         default=[],
         max_length=20,
+    )
+    member: Name | None = doc(
+        "The files of a zip to read, by name; * matches any text. Several are joined.", default=None
     )
     sheet: Name | None = doc("The sheet of a workbook.", default=None)
     encoding: Name | None = doc("The encoding of text, such as cp1250.", default=None)
@@ -33,29 +46,26 @@ class TableOptions(Input):
     skip_row: list[int] = doc("A row to leave out. Repeatable.", default=[], max_length=1000)
 
 
-class _Essentials(Input):
-    column: list[Name] = doc(
-        "The column of values, in any case and spacing. Several are added up, and * matches "
-        "any text. May be left out if the file has only one column of numbers.",
-        default=[],
-        max_length=200,
-    )
+class Range(Input):
+    """The part of a file's time to read."""
+
     timezone: TimeZone | None = doc(
         "IANA name, such as America/New_York, for times that have no offset. For standard time "
         "all year use a fixed zone: Etc/GMT+5 is UTC-5.",
         default=None,
     )
-
-
-class SeriesOptions(TableOptions, _Essentials):
-    """How to read a time series."""
-
-    subtract: list[Name] = doc(
-        "A column to take from the values, such as wind from load. Repeatable.",
-        default=[],
-        max_length=200,
+    since: Name | None = doc(
+        "Keep intervals that start at this ISO 8601 date or time, or later. With no offset it is "
+        "in `timezone`.",
+        default=None,
+        alias="from",
     )
-    scale: float | None = doc("Factor on the values: 0.001 turns kW into MW.", default=None)
+    until: Name | None = doc("Keep intervals that start before this.", default=None, alias="to")
+
+
+class TimeOptions(Range):
+    """How to read the times of a table."""
+
     time_column: list[Name] = doc(
         "The column of times. Repeat it for a date, then an hour, period or clock time.",
         default=[],
@@ -65,7 +75,11 @@ class SeriesOptions(TableOptions, _Essentials):
         "Whether a time or hour marks the start of its interval or the end.", default=None
     )
     date_order: DateOrder | None = doc("How to read a date such as 01/02/03.", default=None)
-    interval_minutes: Minutes | None = doc("Length of the file's intervals.", default=None)
+    interval_minutes: Minutes | None = doc(
+        "Length of the file's intervals. In a series, rows that lie between them are then "
+        "averaged by the time for which each holds.",
+        default=None,
+    )
     repeated_hour: Literal["earlier_first", "later_first"] | None = doc(
         "Which comes first in the file, of two rows with the same time when clocks go back.",
         default=None,
@@ -75,19 +89,35 @@ class SeriesOptions(TableOptions, _Essentials):
         "or 25 hours; `clock` if they follow the clock, hour 25 being the repeated one.",
         default=None,
     )
-    duplicates: Literal["refuse", "first", "last"] = doc(
-        "Which to keep of several rows for one interval.", default="refuse"
+
+
+class _Values(Input):
+    column: list[Name] = doc(
+        "The column of values, in any case and spacing. Several are added up, and * matches "
+        "any text. May be left out if the file has only one column of numbers.",
+        default=[],
+        max_length=200,
+    )
+
+
+class SeriesOptions(TableOptions, TimeOptions, _Values):
+    """How to read a time series."""
+
+    subtract: list[Name] = doc(
+        "A column to take from the values, such as wind from load. Repeatable.",
+        default=[],
+        max_length=200,
+    )
+    scale: float | None = doc("Factor on the values: 0.001 turns kW into MW.", default=None)
+    date: Name | None = doc("The day of a file that holds only times, as 2026-01-15.", default=None)
+    duplicates: Literal["refuse", "first", "last", "sum"] = doc(
+        "Which to keep of several rows for one interval. `sum` adds them up, as for zones or "
+        "fuels; an interval that lacks one of them is a gap.",
+        default="refuse",
     )
     gaps: Literal["refuse", "null"] = doc(
         "`null` gives null for an interval with no row or no value.", default="refuse"
     )
-    since: Name | None = doc(
-        "Keep intervals that start at this ISO 8601 date or time, or later. With no offset it is "
-        "in `timezone`.",
-        default=None,
-        alias="from",
-    )
-    until: Name | None = doc("Keep intervals that start before this.", default=None, alias="to")
     resample_minutes: Minutes | None = doc(
         "Average into longer intervals, or repeat values over shorter ones.", default=None
     )

@@ -8,7 +8,8 @@ from pydantic import BaseModel, ConfigDict, Field
 from typing_extensions import TypedDict
 
 from app.imports.checks import Ignored, Notes, checked
-from app.imports.content import decode, unpack
+from app.imports.content import text_of
+from app.imports.formats import JSON, PGLIB_UC
 from app.imports.messages import counted, shown
 from app.imports.options import PglibOptions
 from app.jsonio import parse_json
@@ -68,7 +69,7 @@ class PglibCase(TypedDict):
 
 
 def read_pglib_uc(content: bytes, options: PglibOptions) -> PglibCase:
-    data = parse_json(decode(unpack(content)).text.encode())
+    data = parse_json(text_of(content, PGLIB_UC, JSON).encode())
     if not isinstance(data, dict):
         raise InputError((), "The file is not a JSON object. Send a pglib-uc case.")
     case = checked(_Case, data, "The pglib-uc case")

@@ -1,4 +1,4 @@
-"""The cells of delimited text and of workbooks, before any meaning is given to them."""
+"""The cells of delimited text, workbooks and JSON records, before any meaning is given to them."""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -12,7 +12,22 @@ MAX_SHEETS = 100
 
 
 class Stored(str):
-    """A number that a workbook holds as one, so that its decimal mark is not in doubt."""
+    """A number that a workbook or JSON holds as one, so that its decimal mark is not in doubt."""
+
+
+def numbering(noun: str, before: int, of: str = "") -> type[int]:
+    """Numbers for rows that have another place of their own: `26 (row 2 of 'b.csv')`.
+
+    Rows are numbered on through the files of a zip. The format `d` gives the bare number.
+    """
+
+    class Number(int):
+        __slots__ = ()
+
+        def __str__(self) -> str:
+            return f"{int(self)} ({noun} {self - before}{of})"
+
+    return Number
 
 
 class Row(NamedTuple):

@@ -1,5 +1,9 @@
-"""From a table to values at equal intervals. `reader` takes these steps in turn:
+"""From a table to values at equal intervals. `reader` takes three steps:
 
-`layout` finds the columns of times, `stamps` reads one cell of them, `labels` words each row's time
-in one form, and `timeline` and `clocks` turn those into instants. `net_load` joins several series.
+1. `tidy` reshapes any layout into a row for each time. `layout` finds the columns of times.
+2. `timeline` gives each row its instant: `stamps` reads one cell, `labels` words a row's time in
+   one form, and `clocks` carries it across the days on which clocks change. Bids use this too.
+3. `intervals` leaves one value for each interval of the `window`.
+
+`net_load` joins several series.
 """

@@ -1,13 +1,13 @@
 """From local times to instants, across the days on which clocks change."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from datetime import date, datetime, timedelta
-from itertools import groupby, pairwise
+from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 from app.imports.messages import shown
-from app.imports.options import SeriesOptions
+from app.imports.options import TimeOptions
 from app.imports.series.labels import Labels
 from app.imports.series.stamps import DAY, HOUR, Label
 from app.pricing.failures import InputError
@@ -33,10 +33,16 @@ def _wall(seconds: int) -> datetime:
     return _EPOCH + timedelta(seconds=seconds)
 
 
+def _repeated(rows: list[Label], times: list[int]) -> set[int]:
+    """The times that one series has more than once."""
+    counts = Counter(zip((row.series for row in rows), times, strict=True))
+    return {time for (_, time), count in counts.items() if count > 1}
+
+
 class Clocks:
     """Turns one file's labels into the instants at which their intervals start."""
 
-    def __init__(self, labels: Labels, step: int, options: SeriesOptions) -> None:
+    def __init__(self, labels: Labels, step: int, options: TimeOptions) -> None:
         self.labels = labels
         self.step = step
         self.options = options
@@ -128,7 +134,7 @@ class Clocks:
             early = [start - (DAY - length) for start in skipped]
             unbroken = seen.issuperset(skipped + early)
             return max(seen) < length and (unbroken or self.labels.counted)
-        if len(seen) < len(starts):
+        if _repeated(rows, starts):
             return False
         late = [index for index, start in enumerate(starts) if start >= DAY]
         if self.labels.counted and max(starts) + self.step == DAY:
@@ -167,10 +173,9 @@ class Clocks:
             return starts, "hour 25 is the repeated hour"
         # Ends are written as the start plus a length (01:00, 02:00, 02:00), or as the clock
         # shows them (01:00, 01:00, 02:00). The times that come twice tell which.
-        repeated = [wall for wall, same in groupby(sorted(walls)) if len(list(same)) > 1]
         shown_ends = self.back and any(
             len(self._instants(wall)) == 1 and len(self._instants(wall + self.back)) == 2
-            for wall in repeated
+            for wall in _repeated(rows, walls)
         )
         shift = self.back if shown_ends else 0
         walls = [wall + shift for wall in walls]
@@ -220,9 +225,19 @@ class Clocks:
             second = (marks - {first}).pop()
             later = {index for index in twice if rows[index].mark == second}
             return later, f"the repeated hour's second pass is marked {shown(second)}"
-        return self._later_by_order(rows, walls, twice), "the order of rows tells its repeated hour"
+        by_series: dict[tuple[str, ...], list[int]] = defaultdict(list)
+        for index, row in enumerate(rows):
+            by_series[row.series].append(index)
+        later = {
+            own[index]
+            for own in by_series.values()
+            for index in self._later_by_order([rows[i] for i in own], [walls[i] for i in own])
+        }
+        return later, "the order of rows tells its repeated hour"
 
-    def _later_by_order(self, rows: list[Label], walls: list[int], twice: list[int]) -> set[int]:
+    def _later_by_order(self, rows: list[Label], walls: list[int]) -> set[int]:
+        if not (twice := [i for i, wall in enumerate(walls) if len(self._instants(wall)) == 2]):
+            return set()
         passes: dict[int, list[int]] = defaultdict(list)
         for index in twice:
             passes[walls[index]].append(index)
@@ -244,8 +259,9 @@ class Clocks:
             where = " and ".join(str(rows[index].row) for index in first[:2])
             raise InputError(
                 ("repeated_hour",),
-                f"{_wall(min(passes)):%Y-%m-%d %H:%M} comes twice in {self.options.timezone}, and "
-                f"nothing shows which is in row {where}. Give repeated_hour=earlier_first or "
+                f"{_wall(min(passes)):%Y-%m-%d %H:%M} comes twice on the clocks of "
+                f"{self.options.timezone}, and nothing shows which of the two is in row {where}. "
+                "Give repeated_hour=earlier_first or "
                 f"later_first; if the file holds several series, select one with where. "
                 f"{_FIXED_ZONE}",
             )

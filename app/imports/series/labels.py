@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from app.imports.grids import Row
 from app.imports.messages import shown
-from app.imports.options import SeriesOptions, Stamps
+from app.imports.options import Stamps, TimeOptions
 from app.imports.series.layout import Layout, edge, parse_number, words
 from app.imports.series.midnight import settle_midnight
 from app.imports.series.stamps import DAY, HOUR, Clock, Label, Stamp, parse_stamp
@@ -28,9 +28,11 @@ class Labels:
     """Hours or periods, whose numbers may or may not follow the clock when it changes."""
     counted: bool = False
     """Periods of the day, which by custom do not."""
+    assumed: bool = False
+    """Nothing says that the times are starts."""
 
 
-def read_labels(table: Table, layout: Layout, options: SeriesOptions) -> Labels:
+def read_labels(table: Table, layout: Layout, options: TimeOptions) -> Labels:
     numbered = layout.hour is not None or layout.period is not None
     labels = (_numbered if numbered else _stamped)(table, layout, options)
     named = next(
@@ -77,7 +79,7 @@ def _unreadable(table: Table, row: Row, index: int, what: str) -> InputError:
     return InputError(
         (),
         f"Row {row.number}: {shown(row.at(index))} in {shown(table.name(index))} is not {what}. "
-        f"Correct it, or give skip_row={row.number}.",
+        f"Correct it, or give skip_row={row.number:d}.",
     )
 
 
@@ -109,7 +111,7 @@ def _holds_ranges(table: Table, index: int) -> bool:
     return moves and max(Counter(lengths).values(), default=0) > max(1, len(cells) / 2)
 
 
-def _stamped(table: Table, layout: Layout, options: SeriesOptions) -> Labels:
+def _stamped(table: Table, layout: Layout, options: TimeOptions) -> Labels:
     ranges = _holds_ranges(table, layout.day[0])
     labels, lengths = [], []
     for row in table.rows:
@@ -132,10 +134,11 @@ def _stamped(table: Table, layout: Layout, options: SeriesOptions) -> Labels:
     if is_range and options.stamps == "end":
         raise InputError(("stamps",), "The times are ranges, which show both ends. Remove this.")
     said = options.stamps or ("start" if is_range else _said_edge(table, layout.main))
+    said = said or _customary_edge(table, layout)
     labels = settle_midnight(labels, said)
     stamps = said or _edge(table, labels)
     hours = layout.clock is not None and any(label.seconds > DAY for label in labels)
-    return Labels(labels, stamps, step, numbered=hours)
+    return Labels(labels, stamps, step, numbered=hours, assumed=not said and stamps == "start")
 
 
 def _length(start: Clock, end: Clock) -> int:
@@ -161,6 +164,20 @@ def _said_edge(table: Table, index: int) -> Stamps | None:
     """From the column's name, a row of units under it, or a prefix such as HE in its cells."""
     texts = [table.name(index), *table.under_header(index), table.rows[0].at(index)]
     return next(filter(None, map(edge, texts)), None)
+
+
+def _customary_edge(table: Table, layout: Layout) -> Stamps | None:
+    """AEMO's times are ends. Its files tag their rows I and D, and have names of their own."""
+    is_tagged = (table.names[0], table.rows[0].at(0)) == ("I", "D")
+    is_named = table.name(layout.main).lower() in ("settlementdate", "interval_datetime")
+    if layout.clock is not None or not (is_tagged or is_named):
+        return None
+    table.warn(
+        "stamps_inferred",
+        "The file is laid out as AEMO's are, so its times were read as the ends of intervals. "
+        "stamps=end or stamps=start settles it.",
+    )
+    return "end"
 
 
 def _edge(table: Table, labels: list[Label]) -> Stamps:
@@ -193,7 +210,7 @@ def _ends_at_midnight(labels: list[Label]) -> bool:
     return all(label.seconds == 0 for label in labels if label.day == midnight.day)
 
 
-def _numbered(table: Table, layout: Layout, options: SeriesOptions) -> Labels:
+def _numbered(table: Table, layout: Layout, options: TimeOptions) -> Labels:
     days = [_stamp(table, row, layout).day for row in table.rows]
     if layout.hour is None:
         return _periods(table, layout, days, options)
@@ -220,7 +237,7 @@ def _numbered(table: Table, layout: Layout, options: SeriesOptions) -> Labels:
     return Labels(labels, stamps, step, numbered=True)
 
 
-def _within_hours(table: Table, layout: Layout, options: SeriesOptions) -> tuple[list[int], int]:
+def _within_hours(table: Table, layout: Layout, options: TimeOptions) -> tuple[list[int], int]:
     """Seconds from the start of each row's hour to that of its interval, and the interval's."""
     if layout.minute is not None:
         within = [60 * _number(table, row, layout.minute, 60, "a minute")[0] for row in table.rows]
@@ -249,7 +266,7 @@ def _hour_edge(hours: list[Label]) -> Stamps:
     )
 
 
-def _periods(table: Table, layout: Layout, days: list[str], options: SeriesOptions) -> Labels:
+def _periods(table: Table, layout: Layout, days: list[str], options: TimeOptions) -> Labels:
     assert layout.period is not None
     periods = [_number(table, row, layout.period, 1500, "a period's number") for row in table.rows]
     first = min(1, min(periods)[0])

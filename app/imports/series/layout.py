@@ -16,12 +16,16 @@ from app.pricing.failures import InputError
 Kind = Literal["stamp", "date", "clock", "number"]
 
 
+class NoDates(InputError):
+    """No column holds dates."""
+
+
 def _any_of(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
 _STARTS = _any_of("start starting begin beginning from hb anfang beginn von debut début inicio")
-_ENDS = _any_of("end ending ended to until he ende bis fin")
+_ENDS = _any_of("end ending ended stop to until he ende bis fin")
 _HOURS = _any_of("hour hours hr he hb stunde heure hora ora uur")
 _PERIODS = _any_of("period periodo période interval sp isp ptu mtu quarter block slot")
 _TIMES = _any_of("time times timestamp date datetime day datum zeit uhrzeit epoch unix utc gmt")
@@ -32,6 +36,7 @@ _FLAG = re.compile(
     r"|^((utc|gmt|local|time|zone) )*offset( (from|to|utc|gmt|h|hours))*$"
 )
 _QUALIFIERS = _any_of("of at stamp local delivery trading settlement market operating")
+_WITH_MIN = _any_of("min") | _QUALIFIERS | _TIMES | _HOURS | _PERIODS | _STARTS | _ENDS
 _NUMBER = re.compile(r"(?:HE|HB|H|SP)? ?(\d{1,4})(?:[.,]0+)? ?(\*|[A-Z]|DST)?", re.I | re.ASCII)
 _PARTS = (
     _any_of("year yr yyyy jahr année año"),
@@ -177,10 +182,11 @@ def find_layout(table: Table, named: list[str], values: list[int]) -> Layout:
     layout = _whole_stamps(columns) or _day_and_time(columns, bool(chosen))
     if layout is None:
         among = listed([table.name(index) for index in chosen or free])
-        raise InputError(
+        raise NoDates(
             ("time_column",),
             f"No dates were found in the columns {among}. Write times like 2026-01-15 13:00, or "
-            "give a date with an hour or period, or year, month and day. "
+            "give a date with an hour or period, or year, month and day. A series that holds only "
+            "the times of one day takes date=2026-01-15. "
             + (
                 "If they are Excel's numbers, such as 45306.5, name their column with time_column."
                 if table.epoch
@@ -234,7 +240,9 @@ def _day_and_time(columns: _Columns, chosen: bool) -> Layout | None:
     hour = columns.best([i for i in hours if not columns.words[i] & {"quarter", "half"}])
     periods = [i for i in columns.of("number", _PERIODS | {"half"}) if i != hour]
     period = columns.best([i for i in periods if set(columns.cells[i]) != {"0"}])
-    minute = columns.best(columns.of("number", _any_of("minute min")))
+    # `Min` is a minute, and `Min Gen Cost` is not.
+    short = [i for i in columns.of("number", _any_of("min")) if columns.words[i] <= _WITH_MIN]
+    minute = columns.best(columns.of("number", _any_of("minute")) or short)
     if hour is None and period is None:
         unnamed = numbers if chosen else [i for i in columns.of("number", _TIMES) if i not in days]
         hour = columns.best(unnamed)

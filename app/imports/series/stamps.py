@@ -59,6 +59,8 @@ class Label(NamedTuple):
     """On the clock from midnight; or, for a counted period, time passed since then."""
     offset: int | None
     mark: str
+    series: tuple[str, ...] = ()
+    """The zone, fuel or unit that the row is for, in a table that holds several."""
 
 
 @lru_cache(maxsize=8192)

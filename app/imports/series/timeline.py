@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from itertools import pairwise
@@ -9,11 +10,11 @@ from typing import get_args
 from zoneinfo import ZoneInfo
 
 from app.imports.messages import shown
-from app.imports.options import DateOrder, SeriesOptions, Stamps
+from app.imports.options import DateOrder, Stamps, TimeOptions
 from app.imports.series.clocks import Clocks, wall_seconds
 from app.imports.series.labels import Labels, read_labels
 from app.imports.series.layout import Layout
-from app.imports.series.stamps import DAY, parse_day
+from app.imports.series.stamps import DAY, HOUR, parse_day
 from app.imports.series.zones import offset_named, other_zone
 from app.imports.tables.table import Table
 from app.pricing.failures import InputError
@@ -39,8 +40,16 @@ class Timeline:
         return all(b - a == self.step for a, b in pairwise(sorted(set(self.starts))))
 
 
-def read_timeline(table: Table, layout: Layout, options: SeriesOptions) -> Timeline:
+def read_timeline(
+    table: Table, layout: Layout, options: TimeOptions, keys: Sequence[int] = ()
+) -> Timeline:
+    """In a table of several series, the columns in `keys` tell them apart."""
     labels = read_labels(table, layout, options)
+    if keys:
+        labels.rows = [
+            label._replace(series=tuple(map(row.at, keys)))
+            for label, row in zip(labels.rows, table.rows, strict=True)
+        ]
     readings = _date_readings(labels, options)
     if len(readings) == 1:
         [(order, days)] = readings.items()
@@ -50,10 +59,26 @@ def read_timeline(table: Table, layout: Layout, options: SeriesOptions) -> Timel
     if re.fullmatch(r"\d\d?\W+\d+\W+\d+\W?", labels.rows[0].day):
         timeline.date_order = order
     _warn_of_other_zones(table, layout, labels, timeline, options)
+    if labels.assumed and _looks_like_ends(labels, timeline):
+        table.warn(
+            "stamps_assumed",
+            "The first time is one interval past a round one, as the ends of intervals are. The "
+            "times were read as starts: give stamps=end if they are ends, or stamps=start.",
+        )
     return timeline
 
 
-def _date_readings(labels: Labels, options: SeriesOptions) -> dict[DateOrder, dict[str, date]]:
+def _looks_like_ends(labels: Labels, timeline: Timeline) -> bool:
+    """Whether it starts one interval after midnight, or runs from one after an hour to an hour."""
+    starts, step = timeline.starts, timeline.step
+    first, last = (labels.rows[starts.index(pick(starts))] for pick in (min, max))
+    local = timeline.time(min(starts))
+    if first.offset == 0 and HOUR * local.hour + 60 * local.minute == step:
+        return True
+    return first.seconds == step or (first.seconds % HOUR, last.seconds % HOUR) == (step, 0)
+
+
+def _date_readings(labels: Labels, options: TimeOptions) -> dict[DateOrder, dict[str, date]]:
     """The different sets of dates that the file's could be."""
     first_rows = {label.day: label.row for label in reversed(labels.rows)}
     orders: tuple[DateOrder, ...] = get_args(DateOrder)
@@ -82,7 +107,7 @@ def _date_readings(labels: Labels, options: SeriesOptions) -> dict[DateOrder, di
 
 
 def _only_unbroken(
-    table: Table, labels: Labels, readings: dict[DateOrder, dict[str, date]], options: SeriesOptions
+    table: Table, labels: Labels, readings: dict[DateOrder, dict[str, date]], options: TimeOptions
 ) -> tuple[DateOrder, Timeline]:
     """The one order in which the dates follow each other, or explain a day of 23 or 25 hours."""
     timelines, failures = {}, []
@@ -118,7 +143,7 @@ def _only_unbroken(
 
 
 def _timeline(
-    labels: Labels, dates: dict[str, date], options: SeriesOptions, step: int | None = None
+    labels: Labels, dates: dict[str, date], options: TimeOptions, step: int | None = None
 ) -> Timeline:
     days = [dates[label.day] for label in labels.rows]
     known = step or labels.step
@@ -158,7 +183,7 @@ def _step_on_the_clock(labels: Labels, days: list[date]) -> int:
 
 
 def _warn_of_other_zones(
-    table: Table, layout: Layout, labels: Labels, timeline: Timeline, options: SeriesOptions
+    table: Table, layout: Layout, labels: Labels, timeline: Timeline, options: TimeOptions
 ) -> None:
     """A header or title may name a zone that is not the one given."""
     days = timeline.starts[:: max(1, DAY // timeline.step)]

@@ -6,11 +6,13 @@ from collections.abc import Callable, Iterator
 from itertools import islice, pairwise
 from typing import NamedTuple
 
-from app.imports.content import decode, is_zip, unpack
-from app.imports.grids import Row
+from app.imports.content import File, decode, files_in, is_zip
+from app.imports.formats import JSON, TABLE, require_format, text_format
+from app.imports.grids import Row, numbering, require_size
 from app.imports.grids.delimited import SEPARATORS, declared_separator, require_text_size, text_rows
+from app.imports.grids.records import record_rows
 from app.imports.grids.workbook import Workbook
-from app.imports.messages import listed
+from app.imports.messages import listed, shown
 from app.imports.options import TableOptions
 from app.imports.tables.table import Table, key, matches
 from app.pricing.failures import InputError
@@ -53,11 +55,52 @@ def _best_header(rows: Iterator[Row], wanted: list[str], fixed: int | None) -> _
 
 
 def read_table(content: bytes, options: TableOptions, wanted: list[str]) -> Table:
-    """`wanted` are names that the header is expected to hold."""
+    """`wanted` are names that the header is expected to hold. The files of a zip are joined."""
+    return table_of(files_in(content, options.member), options, wanted)
+
+
+def table_of(files: list[File], options: TableOptions, wanted: list[str]) -> Table:
     wanted = wanted + [condition.partition("=")[0] for condition in options.where]
     # A pattern would match titles and data too.
     wanted = [name for name in wanted if "*" not in name]
-    content = unpack(content)
+    if len(files) == 1:
+        table = _one_table(files[0].content, options, wanted)
+    else:
+        table = _joined(files, options, wanted)
+    table.members = [file.name for file in files if file.name]
+    table.set_aside(set(options.skip_row))
+    return table
+
+
+def _joined(files: list[File], options: TableOptions, wanted: list[str]) -> Table:
+    """One table of files that have the same columns, such as one for each day."""
+    choose = f"The archive holds {listed([file.name for file in files], 20)}: member chooses."
+    tables: list[Table] = []
+    before = cells = 0
+    for name, content in files:
+        try:
+            part = _one_table(content, options, wanted)
+        except InputError as error:
+            raise InputError(error.path, f"In {shown(name)}: {error.message} {choose}") from None
+        tables.append(part)
+        if list(map(key, part.names)) != list(map(key, tables[0].names)):
+            both = f"{shown(files[0].name)} and {shown(name)}"
+            raise InputError(("member",), f"{both} have different columns. {choose}")
+        cells += sum(len(row.cells) for row in part.rows)
+        require_size(rows=before + part.rows[-1].number, cells=cells)
+        number = numbering("row", before, f" of {shown(name)}")
+        part.rows = [Row(number(before + row.number), row.cells) for row in part.rows]
+        before = int(part.rows[-1].number)
+    table = tables[0]
+    for part in tables[1:]:
+        table.rows += part.rows
+        table.encoding_assumed |= part.encoding_assumed
+        for warning in part.warnings:
+            table.warn(**warning)
+    return table
+
+
+def _one_table(content: bytes, options: TableOptions, wanted: list[str]) -> Table:
     if is_zip(content):
         book = Workbook(content)
         sheet, header = _choose(book.names(options.sheet), book.rows, wanted, options, "sheet")
@@ -67,8 +110,16 @@ def read_table(content: bytes, options: TableOptions, wanted: list[str]) -> Tabl
     if options.sheet is not None:
         raise InputError(("sheet",), "The file is not an xlsx workbook. Remove this option.")
     text, encoding, assumed = decode(content, options.encoding)
-    if text.lstrip().startswith(("{", "<")):
-        raise InputError((), "The file is JSON, XML or HTML. Send a table as CSV, TSV or xlsx.")
+    require_format(kind := text_format(text), TABLE, JSON)
+    table = _table(record_rows(text), 1, options) if kind is JSON else _text(text, options, wanted)
+    table.encoding, table.encoding_assumed = encoding, assumed
+    if assumed:
+        fix = "The file is not UTF-8, and was read as cp1252. If names look wrong, give encoding."
+        table.warn("encoding_assumed", fix)
+    return table
+
+
+def _text(text: str, options: TableOptions, wanted: list[str]) -> Table:
     known = options.separator or declared_separator(text)
     separator, header = _choose(
         [known] if known else list(SEPARATORS),
@@ -79,10 +130,7 @@ def read_table(content: bytes, options: TableOptions, wanted: list[str]) -> Tabl
     )
     require_text_size(text, separator)
     table = _table(text_rows(text, separator), header, options)
-    table.encoding, table.encoding_assumed, table.separator = encoding, assumed, separator
-    if assumed:
-        fix = "The file is not UTF-8, and was read as cp1252. If names look wrong, give encoding."
-        table.warn("encoding_assumed", fix)
+    table.separator = separator
     return table
 
 
@@ -116,16 +164,13 @@ def _choose(
 
 
 def _table(every_row: Iterator[Row], header: int, options: TableOptions) -> Table:
-    rows, unwanted = list(every_row), set(options.skip_row)
+    rows = list(every_row)
     at = next(index for index, row in enumerate(rows) if row.number == header)
     if at == len(rows) - 1:
         # curl's -d joins the lines of a file.
         fix = "Check the file." if at else "If it has lost its line ends, give curl --data-binary."
         raise InputError((), f"No row of data follows the names in row {header}. {fix}")
-    table = Table(
-        rows[at], [row for row in rows[at + 1 :] if row.number not in unwanted], rows[:at]
-    )
-    table.skipped = [row for row in rows[at + 1 :] if row.number in unwanted]
+    table = Table(rows[at], rows[at + 1 :], rows[:at])
     if options.header_row is None:
         _require_first_table(table)
     return table

@@ -72,7 +72,7 @@ def read_numbers(
             raise InputError(
                 (),
                 f"Row {row.number}: {shown(row.at(index))} in {shown(table.name(index))} is not a "
-                f"number{how}. Correct it, or give skip_row={row.number}.",
+                f"number{how}. Correct it, or give skip_row={row.number:d}.",
             )
         return number if cell == row.at(index) else number / 100
 

@@ -5,14 +5,15 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from fnmatch import fnmatchcase
-from typing import Annotated
+from typing import Annotated, Self
 
 from typing_extensions import TypedDict
 
-from app.imports.grids import Row
+from app.imports.checks import require_count
+from app.imports.grids import MAX_ROWS, Row, require_size
 from app.imports.messages import listed, shown
 from app.imports.options import Mark
 from app.pricing.failures import InputError
@@ -30,6 +31,7 @@ _SUMMARY = re.compile(
 class TableReading(TypedDict):
     """How a table was found in its file."""
 
+    members: Annotated[list[str], doc("The files of a zip that were read, in this order.")]
     encoding: Annotated[str | None, doc("Of a text file.")]
     separator: Annotated[str | None, doc("Of a text file.")]
     sheet: Annotated[str | None, doc("Of a workbook.")]
@@ -46,6 +48,11 @@ def key(name: str) -> str:
     return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
+def fits(name: str, pattern: str) -> bool:
+    """In a pattern, * stands for any text."""
+    return fnmatchcase(key(name), key(pattern).replace("[", "[[]").replace("?", "[?]"))
+
+
 def _without_unit(name: str) -> str:
     return re.sub(r"[(\[][^()\[\]]*[)\]]$", "", key(name))
 
@@ -57,7 +64,7 @@ def matches(names: list[str], wanted: str) -> list[int]:
         lambda name: name == wanted,
         lambda name: key(name) == sought,
         lambda name: key(name.lstrip("#")) == sought or _without_unit(name) == sought,
-        lambda name: "*" in sought and fnmatchcase(key(name), sought.replace("[", "[[]")),
+        lambda name: "*" in sought and fits(name, wanted),
     ]
     for test in tests:
         if found := [index for index, name in enumerate(names) if name and test(name)]:
@@ -77,6 +84,7 @@ class Table:
     header: Row
     rows: list[Row]
     titles: list[Row]
+    members: list[str] = field(default_factory=list)
     encoding: str | None = None
     encoding_assumed: bool = False
     separator: str | None = None
@@ -130,6 +138,26 @@ class Table:
             raise InputError((option,), f"{shown(wanted)} matches several columns. Name one.")
         return found[0]
 
+    def copy(self) -> Self:
+        """One that can be read another way, leaving this as it is."""
+        return replace(self, skipped=[*self.skipped], warnings=[*self.warnings])
+
+    def set_aside(self, numbers: set[int]) -> None:
+        self.skipped += [row for row in self.rows if row.number in numbers]
+        self.rows = [row for row in self.rows if row.number not in numbers]
+
+    def melt(self, columns: list[int], label: str, value: str) -> None:
+        """Give each cell of these columns a row: the other cells, its column's name, and itself."""
+        require_count(len(self.rows) * len(columns), MAX_ROWS, "values")
+        rest = sorted(set(range(len(self.names))) - set(columns))
+        require_size(cells=len(self.rows) * len(columns) * len(rest))
+        self.rows = [
+            Row(row.number, [*map(row.at, rest), self.names[index], row.at(index)])
+            for row in self.rows
+            for index in columns
+        ]
+        self.header = Row(self.header.number, [*map(self.header.at, rest), label, value])
+
     def keep_data(self, is_data: Callable[[Row], bool], where: list[str]) -> None:
         """Set aside the rows that are not data, and then those that fail a condition."""
         names = [key(name) for name in self.names]
@@ -147,9 +175,7 @@ class Table:
             raise InputError((), fix)
         self.rows = data
         self._require_aligned()
-        for condition in where:
-            self._filter(condition)
-        self.filtered_out = len(data) - len(self.rows)
+        self._filter(where)
 
     def _refuse_other_header(self, row: Row, names: set[str]) -> None:
         """The rows under it could hold other things in the same places."""
@@ -160,25 +186,44 @@ class Table:
             raise InputError(
                 (),
                 f"Row {row.number} starts a table with other columns. "
-                f"Send each table by itself, or give skip_row={row.number} if it is a remark.",
+                f"Send each table by itself, or give skip_row={row.number:d} if it is a remark.",
             )
 
-    def _filter(self, condition: str) -> None:
-        name, _, value = condition.partition("=")
-        index = self.column(name.strip(), "where")
-        present = list(dict.fromkeys(row.at(index) for row in self.rows))
-        value = value.strip()
+    def _filter(self, conditions: list[str]) -> None:
+        every, earlier = self.rows, dict[int, str]()
+        for condition in conditions:
+            name, _, value = (part.strip() for part in condition.partition("="))
+            index = self.column(name, "where")
+            passing = self._values_meant(index, value, every)
+            self.rows = [row for row in self.rows if row.at(index) in passing]
+            if not self.rows:
+                fix = "Remove one."
+                if index in earlier:
+                    fix = f"For rows with either value, give where={earlier[index]}|{value}."
+                others = listed([earlier[index]] if index in earlier else [*earlier.values()])
+                raise InputError(
+                    ("where",),
+                    f"{shown(condition)} and {others} exclude each other: a row must meet every "
+                    f"condition, and none does. {fix}",
+                )
+            earlier[index] = condition
+        self.filtered_out += len(every) - len(self.rows)
+
+    def _values_meant(self, index: int, value: str, rows: list[Row]) -> set[str]:
+        """The cells that equal the value, or failing that, any of its parts between bars."""
+        present = list(dict.fromkeys(row.at(index) for row in rows))
         same = {value} if value in present else {v for v in present if key(v) == key(value)}
-        near = {v for v in present if key(v) == key(value)} - same
-        if not same:
-            raise InputError(
-                ("where",),
-                f"No row has {shown(value)} in {shown(self.name(index))}. Use one of "
-                f"{listed(present, 30)}.",
-            )
-        if near:
+        if near := {v for v in present if key(v) == key(value)} - same:
             self.warn("similar_values", f"Rows with {listed(sorted(near))} were left out by where.")
-        self.rows = [row for row in self.rows if row.at(index) in same]
+        for part in [] if same else value.split("|"):
+            if not (found := {v for v in present if fits(v, part)}):
+                raise InputError(
+                    ("where",),
+                    f"No row has {shown(part)} in {shown(self.name(index))}. Use one of "
+                    f"{listed(present, 30)}.",
+                )
+            same |= found
+        return same
 
     def _require_aligned(self) -> None:
         """A cell too many or too few moves every later value into another column."""
@@ -197,18 +242,19 @@ class Table:
                     (),
                     f"Row {row.number} has {count} cells under {len(self.names)} column names. "
                     f"Complete it, put quotes around any cell that holds a {self.separator}, or "
-                    f"give skip_row={row.number}.",
+                    f"give skip_row={row.number:d}.",
                 )
 
     def reading(self) -> TableReading:
         skipped = sorted(self.titles + self.skipped)
         return {
+            "members": self.members,
             "encoding": self.encoding,
             "separator": self.separator,
             "sheet": self.sheet,
             "header_row": self.header.number,
             "decimal": self.decimal,
-            "rows_read": len(self.rows),
+            "rows_read": len({row.number for row in self.rows}),
             "rows_filtered_out": self.filtered_out,
             "rows_skipped": len(skipped),
             "skipped": [

@@ -11,6 +11,11 @@ _POWER = rf"(?:[kmg]wh?r?|twh|[km]var?)(?:/{_TIME})?"
 _UNIT = re.compile(rf"(?<![a-z])(?:{_MONEY}|{_POWER}|%/{_TIME})(?![a-z])", re.IGNORECASE)
 # These are units only where nothing else stands with them.
 _ALONE = re.compile(r"(?:in )?(%|(?:p\.?u\.?|wh?|(?-i:h)|hrs|hours)$)", re.IGNORECASE)
+# The last word of a name may be its unit, unless it follows a number, as in `Forecast 90%`.
+_LAST_WORDS = {
+    "%": re.compile(r"(?i)[^\d\s] ?(%|\bpct|\bpercent(age)?)( \d+)?$"),
+    "p.u.": re.compile(r"(?i)\b(p\.?u\.?|fraction|(capacity|load) factor)$|/unit$"),
+}
 _IN_TITLE = re.compile(rf"(?:\bin |\bunits?\W+|[(\[])({_POWER})(?![a-z/])", re.IGNORECASE)
 _SPELT = re.compile(r"(kilo|mega|giga)watts?([ -]?hours?)?", re.IGNORECASE)
 _SYMBOLS = {"kilo": "kW", "mega": "MW", "giga": "GW"}
@@ -32,7 +37,8 @@ def unit_in(text: str) -> str | None:
             return found[0]
         if found := _ALONE.match(part.strip()):
             return found[1]
-    return None
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
+    return next((unit for unit, words in _LAST_WORDS.items() if words.search(spaced)), None)
 
 
 def unit_of(table: Table, index: int) -> str | None:
