@@ -10,6 +10,7 @@ from sqlalchemy import Connection, RowMapping
 
 from app.api import lookups
 from app.api.expected_prices import ExpectedPrices
+from app.api.impact_tests import ImpactTests
 from app.api.lookups import NothingInForce, Rules, UnitInForce
 from app.api.screening_models import ScreeningRequest
 from app.market.assessment import Terms, assess, unassessed
@@ -40,7 +41,14 @@ class _Nothing(NamedTuple):
 class Screener:
     """One POST /v1/screenings."""
 
-    def __init__(self, connection: Connection, request: ScreeningRequest, as_of: datetime) -> None:
+    def __init__(
+        self,
+        connection: Connection,
+        request: ScreeningRequest,
+        as_of: datetime,
+        impact_tests: ImpactTests | None = None,
+    ) -> None:
+        self._impact_tests = impact_tests
         self._connection = connection
         self._request = request
         self._as_of = as_of
@@ -75,7 +83,7 @@ class Screener:
 
     def _result(self, index: int, found: _InForce | _Nothing) -> dict[str, Any]:
         bid = self._request.bids[index]
-        submitted = bid.model_dump(include={"storage_id", "at", "offer_curve"})
+        submitted = bid.model_dump(include={"storage_id", "at", "offer_curve"}) | {"impact": None}
         if isinstance(found, _Nothing):
             source = dict.fromkeys(("run_id", "start", "end", "market_rules"))
             known = "unknown" if bid.soc is None else "given"
@@ -87,6 +95,9 @@ class Screener:
             rules.limits, request.threshold, request.withholding_threshold, request.soc_tolerance
         )
         expected_price = partial(self._prices.at, run["id"], position)
+        assessment = assess(bid.offer_curve, position, terms, possible_socs, expected_price)
+        if self._impact_tests is not None:
+            self._impact_tests.enter(index, bid, run, position, rules.limits, assessment)
         return {
             **submitted,
             "soc": position.soc if bid.soc is None else bid.soc,
@@ -96,7 +107,7 @@ class Screener:
             "start": position.interval["start"],
             "end": position.interval["end"],
             "market_rules": rules.used,
-            **assess(bid.offer_curve, position, terms, possible_socs, expected_price),
+            **assessment,
         }
 
     def _found(self) -> Iterator[tuple[int, _InForce | _Nothing]]:

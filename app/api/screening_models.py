@@ -11,6 +11,7 @@ from app.api import lookups
 from app.api.lookups import RulesUsed
 from app.api.run_models import NextCursor
 from app.market.assessment import Assessment
+from app.market.impact import Impact, ImpactTest
 from app.market.offers import OfferStep
 from app.market.screening import ConductThreshold, SubmittedStep
 from app.market.systems import Name
@@ -77,6 +78,9 @@ class ScreeningRequest(Input):
         "Withholding is always reported. Beyond this, it is also listed in `findings`.",
         default=None,
     )
+    impact_test: ImpactTest | None = doc(
+        "Also report what the bids that are mitigated did to price and cost.", default=None
+    )
 
 
 class ScreeningResult(Assessment):
@@ -102,6 +106,15 @@ class ScreeningResult(Assessment):
     start: Annotated[datetime | None, doc("Start of that run's interval.")]
     end: Annotated[datetime | None, doc("End of that run's interval.")]
     market_rules: Annotated[RulesUsed | None, doc("The rules that a mitigated curve obeys.")]
+    impact: NotRequired[
+        Annotated[
+            Impact | None,
+            doc(
+                "With `impact_test`, for a bid that exceeds its ceiling or has the finding "
+                "`physical_withholding`. Otherwise null."
+            ),
+        ]
+    ]
 
 
 class Screening(TypedDict):
@@ -116,6 +129,7 @@ class Screening(TypedDict):
     withholding_threshold: NotRequired[
         Annotated[WithholdingThreshold | None, doc("The withholding threshold applied.")]
     ]
+    impact_test: NotRequired[Annotated[ImpactTest | None, doc("The impact test asked for.")]]
     results: Annotated[list[ScreeningResult], doc("One for each bid, in their order.")]
 
 

@@ -1,15 +1,17 @@
 """Screening submitted bids, and the record of it."""
 
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from fastapi import Body, Path, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 from pydantic import SkipValidation
 
 from app.api import examples, lookups
 from app.api.access import MonitorOrOperator
-from app.api.dependencies import Db
+from app.api.dependencies import Db, Service
+from app.api.impact_tests import ImpactTests
 from app.api.problems import Problem
 from app.api.retries import IdempotencyKey, created_headers
 from app.api.routing import (
@@ -21,7 +23,7 @@ from app.api.routing import (
     require_order,
     validate,
 )
-from app.api.runs import ARCHIVED
+from app.api.runs import ARCHIVED, TOO_LATE, Deadline
 from app.api.screener import Screener
 from app.api.screening_models import (
     Screening,
@@ -49,7 +51,7 @@ From = Annotated[
     QueryTime | None, Query(alias="from", description="Only bids whose `at` is no earlier.")
 ]
 To = Annotated[QueryTime | None, Query(alias="to", description="Only bids whose `at` is earlier.")]
-_TERMS = {"threshold", "soc_tolerance", "withholding_threshold"}
+_TERMS = {"threshold", "soc_tolerance", "withholding_threshold", "impact_test"}
 
 
 @router.post(
@@ -57,34 +59,50 @@ _TERMS = {"threshold", "soc_tolerance", "withholding_threshold"}
     status_code=201,
     response_model=Screening,
     summary="Screen submitted bids",
-    responses=ARCHIVED,
+    responses=ARCHIVED | TOO_LATE,
 )
-def create_screening(
-    database: Db,
+async def create_screening(
+    service: Service,
     caller: MonitorOrOperator,
     body: Annotated[
         SkipValidation[ScreeningRequest], Body(openapi_examples=examples.one(examples.SCREENING))
     ],
     key: IdempotencyKey = None,
+    deadline_seconds: Deadline = None,
 ) -> Response:
     """Checks each MW of charge and discharge against the ceiling for the SoC that it reaches.
 
     It also reports MW that are withheld, and a stated SoC that the unit cannot have reached.
+    The impact test, if asked for, runs in a worker, and `deadline_seconds` applies to it alone.
     Like the other routes of screenings, it needs the monitor or the operator role.
     """
-    request = validate(ScreeningRequest, body)
-    attempt, fresh = Attempt.of(caller.name, key, request), new_id()
-    with database.read() as connection:
-        stored_id = attempt.earlier(connection)
-        as_of = lookups.as_of_or_latest(connection, request.as_of)
-        results = [] if stored_id else Screener(connection, request, as_of).packed_results()
-    if stored_id is None:
+    database, fresh = service.database, new_id()
+    request = await run_in_threadpool(validate, ScreeningRequest, body)
+    attempt = await run_in_threadpool(Attempt.of, caller.name, key, request)
+    impact_tests = None if request.impact_test is None else ImpactTests(request.impact_test)
+
+    def screen() -> tuple[str | None, datetime, list[dict[str, Any]]]:
+        with database.read() as connection:
+            as_of = lookups.as_of_or_latest(connection, request.as_of)
+            if earlier := attempt.earlier(connection):
+                return earlier, as_of, []
+            return None, as_of, Screener(connection, request, as_of, impact_tests).packed_results()
+
+    def store() -> str:
         terms = {"as_of": as_of, **request.model_dump(include=_TERMS)}
         with database.write() as connection:
-            if (stored_id := attempt.claim(connection, fresh)) == fresh:
+            if (first := attempt.claim(connection, fresh)) == fresh:
                 screenings.add(connection, fresh, caller.name, terms, results)
+        return first
+
+    stored_id, as_of, results = await run_in_threadpool(screen)
+    if stored_id is None:
+        if impact_tests is not None:
+            seconds = deadline_seconds or service.settings.deadline_seconds
+            await impact_tests.complete(service, results, seconds)
+        stored_id = await run_in_threadpool(store)
     headers = created_headers(f"/v1/screenings/{stored_id}", replayed=stored_id != fresh)
-    return _stored(database, stored_id, 201, headers)
+    return await run_in_threadpool(_stored, database, stored_id, 201, headers)
 
 
 @router.get("/screenings", response_model=ScreeningResultPage, summary="List screened bids")

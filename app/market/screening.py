@@ -29,6 +29,9 @@ class SubmittedStep(Input):
     mw_to: Power = doc("Upper edge.", "MW")
     price: Price = doc("The price asked, or bid.", "$/MWh")
 
+    def as_offered(self) -> OfferStep:
+        return OfferStep(mw_from=self.mw_from, mw_to=self.mw_to, price=self.price)
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.mw_to <= self.mw_from:
@@ -131,7 +134,7 @@ def screen(
             left = mitigated.pop().mw_from
         # Its own price is its limit, so that mitigation never raises one.
         mitigated.append(Band(left, right, price, price))
-    submitted = [OfferStep(mw_from=s.mw_from, mw_to=s.mw_to, price=s.price) for s in curve]
+    submitted = [step.as_offered() for step in curve]
     answer = conform(mitigated, rules) if faults else submitted
     warnings = [*position.warnings, *_oddities(curve, position, rules)]
     if rules.max_steps is not None and len(answer) > rules.max_steps:
