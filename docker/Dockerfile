@@ -6,6 +6,7 @@ COPY requirements/base.txt ./
 RUN /opt/storebid/bin/pip install --no-cache-dir --requirement base.txt
 COPY pyproject.toml ./
 COPY app app
+COPY storebid storebid
 COPY migrations migrations
 RUN /opt/storebid/bin/pip install --no-cache-dir --no-deps .
 
