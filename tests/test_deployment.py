@@ -1,12 +1,15 @@
 """What can be checked of the container files with no Docker engine."""
 
 import json
+import logging
+import os
 import re
 
+import pytest
 import yaml
 
 from app.cli.serve import serve
-from app.settings import Settings
+from app.settings import Settings, usable_cores
 from tests.support import ROOT
 
 DOCKERFILE = (ROOT / "docker" / "Dockerfile").read_text()
@@ -37,6 +40,26 @@ def test_compose_demands_its_secrets_and_ships_none():
             if name.endswith(("PASSWORD", "KEY")):
                 assert re.fullmatch(r"\$\{\w+:\?[^}]+}", value), name
     assert "ports" not in SERVICES["postgres"]
+
+
+def test_a_dask_worker_may_use_all_of_its_containers_memory():
+    from distributed.cli.dask_worker import main
+    from distributed.system import MEMORY_LIMIT
+    from distributed.worker_memory import parse_memory_limit
+
+    options = main.make_context("worker", SERVICES["dask-worker"]["command"][1:]).params
+    limit, threads = options["memory_limit"], options["nthreads"]
+    assert parse_memory_limit(limit, threads, 64, logger=logging.getLogger()) == MEMORY_LIMIT
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="Only Linux limits a process so.")
+def test_the_cores_counted_are_those_that_may_be_used():
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        assert usable_cores() == 1
+    finally:
+        os.sched_setaffinity(0, cores)
 
 
 def test_the_pins_name_versions_and_agree():

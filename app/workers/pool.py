@@ -17,6 +17,7 @@ from concurrent.futures import Future
 from enum import IntEnum
 from typing import Any, Self, TypeVar, cast
 
+from app.settings import usable_cores
 from app.workers import child
 
 log = logging.getLogger(__name__)
@@ -82,6 +83,8 @@ class WorkerPool:
         self._queue_size = queue_size
         self._warm_up = warm_up
         self._niceness = niceness
+        # OpenBLAS starts a thread for each of the host's cores, whatever a container may use.
+        self._threads = {"OPENBLAS_NUM_THREADS": str(usable_cores())}
         self._idle: list[_Worker] = []
         self._busy: dict[_Worker, Priority] = {}
         self._waiting = {priority: deque[asyncio.Future[_Worker]]() for priority in Priority}
@@ -212,7 +215,7 @@ class WorkerPool:
             *(sys.executable, "-P", "-m", child.__name__, str(self._niceness)),
             stdin=asyncio.subprocess.PIPE,
             stdout=asyncio.subprocess.PIPE,
-            env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
+            env={**self._threads, **os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
             limit=2**20,
         )
         worker = _Worker(process)
