@@ -11,7 +11,8 @@ from app.store.database import Database
 
 def migrate(connection: Connection) -> None:
     context.configure(
-        connection=connection,
+        # SQLAlchemy can read Postgres's catalogue only as text.
+        connection=connection.execution_options(text_results=True),
         target_metadata=metadata,
         transactional_ddl=True,
         render_as_batch=True,

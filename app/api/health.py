@@ -15,6 +15,7 @@ from app.api.dependencies import Db, Pool, Service
 from app.api.problems import RETRY_AFTER, Problem
 from app.api.routing import make_router
 from app.pricing.schema.fields import doc
+from app.store import clock
 from app.store.database import Database
 from app.store.tables import run_documents
 
@@ -54,6 +55,7 @@ def _try_a_write(database: Database) -> None:
     with database.write() as connection:
         # Removes nothing, but fails on a standby and where the tables are missing.
         connection.execute(run_documents.delete().where(false()))
+        clock.last_change(connection)
 
 
 @router.get("/metrics", summary="Prometheus metrics", response_class=PlainTextResponse)

@@ -32,7 +32,8 @@ from app.api.problems import handle_problems
 from app.api.protocol import HttpProtocol
 from app.api.spec import DESCRIPTION, complete_spec
 from app.settings import Settings
-from app.store.migrate import open_database
+from app.store.database import Database
+from app.store.migrate import open_to_serve
 from app.web import routes as pages
 from app.workers import jobs
 from app.workers.pool import WorkerPool
@@ -58,16 +59,25 @@ def make_pool(settings: Settings) -> WorkerPool:
     return WorkerPool(settings.workers, settings.queue_size, jobs.warm_up, settings.worker_niceness)
 
 
-def create_app(settings: Settings, pool: WorkerPool | None = None) -> FastAPI:
-    """The service. It starts its own workers, unless it is lent a pool that is running."""
+def connect(settings: Settings) -> Database:
+    url = settings.database_url.get_secret_value()
+    return open_to_serve(url, settings.database_timeout_seconds)
+
+
+def create_app(
+    settings: Settings, pool: WorkerPool | None = None, opened: Database | None = None
+) -> FastAPI:
+    """The service. It starts its own workers, unless it is lent a pool that is running.
+
+    It opens its database unless that is handed over, and closes it either way.
+    """
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         # At the default of 700, the collector takes a third of the time to read a large body.
         gc.set_threshold(20_000)
         async with AsyncExitStack() as stack:
-            url = settings.database_url.get_secret_value()
-            database = open_database(url, settings.database_timeout_seconds)
+            database = opened or connect(settings)
             stack.callback(database.close)
             workers = pool or stack.enter_context(make_pool(settings))
             app.state.services = Services(settings, database, workers, Metrics(database, workers))

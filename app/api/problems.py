@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from psycopg.errors import ReadOnlySqlTransaction
+from psycopg.errors import ReadOnlySqlTransaction, UntranslatableCharacter
 from sqlalchemy import exc as sql
 from starlette.exceptions import HTTPException
 from starlette.types import Scope
@@ -19,7 +19,7 @@ from app import logs
 from app.pricing.failures import InputError, PricingError, field_name
 from app.pricing.schema.fields import doc
 from app.pricing.schema.issues import Issue, describe
-from app.store.database import Stalled
+from app.store.database import ReadOnly, Stalled
 from app.store.idempotency import KeyReused
 from app.store.runs import Archived
 from app.workers.pool import DeadlineExceeded, QueueFull, WorkerLost
@@ -134,6 +134,12 @@ def as_problem(error: Exception) -> Problem:
         case sql.InternalError(orig=ReadOnlySqlTransaction()):
             detail = "The database takes no writes now, as during a failover. Try again."
             return Problem(503, "database_unavailable", detail, RETRY_AFTER)
+        case ReadOnly():
+            detail = "The database is a read-only file, such as an archive. It stores nothing."
+            return Problem(503, "database_read_only", detail)
+        case sql.DataError(orig=UntranslatableCharacter()):
+            fix = "Has a character that the database's encoding lacks. Use ASCII in ids and names."
+            return invalid([Issue("request", fix)])
         case Stalled():
             return Problem(503, "database_unavailable", _NO_DATABASE, RETRY_AFTER)
         case (

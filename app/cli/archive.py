@@ -17,6 +17,7 @@ def archive(file: Path, before: str) -> None:
     """
     from app.pricing.schema.fields import parse_time
     from app.store.archive import archive_runs
+    from app.store.urls import sqlite_url
 
     try:
         time = parse_time(before)
@@ -25,3 +26,5 @@ def archive(file: Path, before: str) -> None:
     with configured_database() as database:
         count = archive_runs(database, time, file)
     click.echo(f"Moved {count:,} runs to {file}." if count else "No run to move: no file written.")
+    if count:
+        click.echo(f"To read them, serve STOREBID_DATABASE_URL={sqlite_url(file)}", err=True)

@@ -13,7 +13,11 @@ if TYPE_CHECKING:
 @contextmanager
 def configured_database() -> Iterator["Database"]:
     from app.settings import Settings
+    from app.store.database import ReadOnly, SetupError
     from app.store.migrate import open_database
 
     with explained(), closing(open_database(Settings().database_url.get_secret_value())) as opened:
-        yield opened
+        try:
+            yield opened
+        except ReadOnly as error:
+            raise SetupError(str(error)) from None

@@ -3,7 +3,7 @@
 import logging
 import socket
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 from typing import TYPE_CHECKING
 
 import click
@@ -50,20 +50,33 @@ def prepare_server(
 ) -> tuple["uvicorn.Server", socket.socket]:
     """Open the database and the port first, so that a fault in either is one clear message."""
     from app.api.access import Gate, is_loopback
-    from app.api.main import create_app
+    from app.api.main import connect, create_app
     from app.logs import configure_logs
-    from app.store.migrate import open_database
 
     configure_logs(settings.log_level)
-    with closing(open_database(settings.database_url.get_secret_value())) as database:
+    with ExitStack() as unless_refused:
+        database = unless_refused.enter_context(closing(connect(settings)))
         has_keys = Gate(settings, database).locked()
-    # Only a proxy gives a service a path prefix.
-    exposed = settings.root_path or (not is_loopback(host) and host)
-    if exposed and not (has_keys or settings.allow_no_keys):
-        raise click.ClickException(
-            f"There are no API keys, so anyone who reaches {exposed} could publish prices. "
-            f"{_MAKE_A_KEY}, or pass --allow-no-keys."
-        )
+        # Only a proxy gives a service a path prefix.
+        exposed = settings.root_path or (not is_loopback(host) and (host or "this machine"))
+        if exposed and not (has_keys or settings.allow_no_keys):
+            raise click.ClickException(
+                f"There are no API keys, so anyone who reaches {exposed} could publish prices. "
+                f"{_MAKE_A_KEY}, or pass --allow-no-keys."
+            )
+        listener = _listen(host, port)
+        unless_refused.pop_all()
+    where = {"host": host, "port": listener.getsockname()[1], "database": database.name}
+    log.info("Listening", extra=where)
+    if database.read_only:
+        warn("The database or its folder is read-only, so nothing can be stored.")
+    if not has_keys:
+        who = "anyone who can connect" if settings.allow_no_keys else "every user of this machine"
+        warn(f"There are no API keys, so {who} is an operator. {_MAKE_A_KEY} before any proxy.")
+    return http_server(create_app(settings, opened=database), settings), listener
+
+
+def _listen(host: str, port: int) -> socket.socket:
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         listener = socket.create_server((host, port), family=family, backlog=2048)
@@ -73,14 +86,7 @@ def prepare_server(
         ) from None
     # Connections inherit this. Without it, each small response waits 40 ms for an ACK.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    where = {"host": host, "port": listener.getsockname()[1], "database": database.name}
-    log.info("Listening", extra=where)
-    if not has_keys:
-        who = "anyone who can connect" if settings.allow_no_keys else "every user of this machine"
-        warn(
-            f"There are no API keys, so {who} is an operator. {_MAKE_A_KEY} before adding a proxy."
-        )
-    return http_server(create_app(settings), settings), listener
+    return listener
 
 
 def http_server(app: "FastAPI", settings: "Settings") -> "uvicorn.Server":

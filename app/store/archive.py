@@ -14,6 +14,7 @@ from app.store.columns import NOW, insert_if_new
 from app.store.database import Database, SetupError
 from app.store.migrate import open_database
 from app.store.runs import lock
+from app.store.urls import sqlite_url
 
 _BULK = (tables.run_documents, tables.run_units)
 _PER_RUN = (tables.runs, tables.run_days, tables.withdrawals, tables.archived_runs, *_BULK)
@@ -38,7 +39,7 @@ def archive_runs(live: Database, before: datetime, file: Path) -> int:
     moving = [run.id for run in copied if run.end <= before and run.id not in moved_earlier]
     if not moving:
         return 0
-    url = f"sqlite:///{file.resolve()}"
+    url = sqlite_url(file)
     with closing(open_database(url)) as archive:
         _copy(live, archive, [run.id for run in copied])
     with closing(Database(url)) as archive, archive.read() as kept:

@@ -1,64 +1,51 @@
 """Connections to Postgres or SQLite, set up so that both behave alike."""
 
-import sqlite3
 import threading
-import time
 from collections.abc import Iterator
-from contextlib import contextmanager
-from datetime import UTC, datetime
-from typing import Any
+from contextlib import ExitStack, contextmanager
 
 from psycopg.errors import ConnectionTimeout
-from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
-from sqlalchemy.exc import ArgumentError, OperationalError, SQLAlchemyError
+from sqlalchemy import Connection
+from sqlalchemy.exc import OperationalError, SQLAlchemyError
 
-from app.store.postgres import Silence, TimedConnection
+from app.store import postgres, sqlite, urls
+from app.store.urls import SetupError as SetupError
 
-_SQLITE_WAIT_SECONDS = 30
-# Without these, a machine that has left the network holds a request for many minutes.
-_POSTGRES_TIMEOUTS = {
-    "connect_timeout": "5",
-    "keepalives_idle": "10",
-    "keepalives_interval": "5",
-    "keepalives_count": "3",
-    "tcp_user_timeout": "30000",
+_POOL = {
+    # A look-up is then one round trip per query. `write` opens its own transaction.
+    "isolation_level": "AUTOCOMMIT",
+    "pool_size": 10,
+    "max_overflow": 10,
+    "pool_timeout": 10,
+    "hide_parameters": True,
 }
-
-
-class SetupError(Exception):
-    """The database cannot be used as it is named or as it stands. The message gives the fix."""
 
 
 class Stalled(SQLAlchemyError):
     """The database did not answer when it was last tried, and is being tried again."""
 
 
+class ReadOnly(SQLAlchemyError):
+    """The database is an SQLite file that cannot be written, or is in such a folder."""
+
+
 class Database:
     """`timeout_seconds` bounds each wait for Postgres. Migrations and commands have no bound."""
 
-    def __init__(self, url: str, timeout_seconds: float | None = None) -> None:
+    def __init__(
+        self, url: str, timeout_seconds: float | None = None, *, read_only: bool = False
+    ) -> None:
         self._stalled = False
         self._retrying = threading.Lock()
-        self.url = _parse(url)
-        self.name = self.url.set(query={}).render_as_string(hide_password=True)
+        self._timeout_seconds = timeout_seconds
+        self.url, self.name = urls.parse(url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
-        self._engine: Engine = create_engine(
-            self.url,
-            # A look-up is then one round trip per query. `write` opens its own transaction.
-            isolation_level="AUTOCOMMIT",
-            pool_pre_ping=not self.is_sqlite,
-            pool_size=10,
-            max_overflow=10,
-            pool_timeout=10,
-            hide_parameters=True,
-        )
+        self.read_only = self.is_sqlite and (read_only or sqlite.is_read_only(self.url))
+        self.on_close = ExitStack()
         if self.is_sqlite:
-            event.listen(self._engine, "connect", _prepare_sqlite)
-        elif timeout_seconds is not None:
-
-            @event.listens_for(self._engine, "do_connect")
-            def connect(_: Any, __: Any, arguments: Any, options: Any) -> TimedConnection:
-                return TimedConnection.open(timeout_seconds, *arguments, **options)
+            self._engine = sqlite.make_engine(self.url, self.read_only, **_POOL)
+        else:
+            self._engine = postgres.make_engine(self.url, timeout_seconds, **_POOL)
 
     def read(self) -> Connection:
         """A connection for queries, to be used in a `with` block."""
@@ -76,7 +63,7 @@ class Database:
         try:
             connection = self._engine.connect()
         except OperationalError as error:
-            self._stalled = isinstance(error.orig, ConnectionTimeout | Silence)
+            self._stalled = isinstance(error.orig, ConnectionTimeout | postgres.Silence)
             raise
         self._stalled = False
         return connection
@@ -84,6 +71,8 @@ class Database:
     @contextmanager
     def write(self) -> Iterator[Connection]:
         """A transaction, on disk when the block ends and undone if it raises."""
+        if self.read_only:
+            raise ReadOnly(f"{self.name} or its folder is read-only, so nothing can be stored.")
         with self.read() as connection:
             if not self.is_sqlite:
                 connection.execution_options(isolation_level="READ COMMITTED")
@@ -91,41 +80,10 @@ class Database:
                 if self.is_sqlite:
                     # Take the write lock first: SQLite does not wait for it in mid-transaction.
                     connection.exec_driver_sql("BEGIN IMMEDIATE")
+                else:
+                    postgres.prepare_write(connection, self._timeout_seconds)
                 yield connection
 
     def close(self) -> None:
         self._engine.dispose()
-
-
-def _parse(text: str) -> URL:
-    wrong = SetupError(
-        "STOREBID_DATABASE_URL must be postgresql://USER:PASSWORD@HOST/NAME or sqlite:///FILE."
-    )
-    try:
-        url = make_url(text)
-    except (ArgumentError, ValueError):
-        raise wrong from None
-    if url.get_backend_name() in ("postgres", "postgresql"):
-        return url.set(drivername="postgresql+psycopg", query={**_POSTGRES_TIMEOUTS, **url.query})
-    if url.get_backend_name() == "sqlite" and url.database not in (None, "", ":memory:"):
-        return url
-    raise wrong
-
-
-def _prepare_sqlite(connection: sqlite3.Connection, _: Any) -> None:
-    connection.create_function(
-        "clock_timestamp", 0, lambda: datetime.now(UTC).strftime("%Y-%m-%d %H:%M:%S.%f")
-    )
-    connection.execute(f"PRAGMA busy_timeout = {1000 * _SQLITE_WAIT_SECONDS}")
-    connection.execute("PRAGMA foreign_keys = ON")
-    connection.execute("PRAGMA synchronous = FULL")
-    # WAL lets look-ups read during a write. Turning it on ignores the busy timeout.
-    give_up = time.monotonic() + _SQLITE_WAIT_SECONDS
-    while True:
-        try:
-            connection.execute("PRAGMA journal_mode = WAL")
-            return
-        except sqlite3.OperationalError as error:
-            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > give_up:
-                raise
-            time.sleep(0.05)
+        self.on_close.close()

@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 from tests.support import ROOT
+from tests.support.server import OBEYING_PERMISSIONS, read_only
 
 KERNEL = """
 from app.pricing.curves.compiled import compiled
@@ -33,7 +34,7 @@ def checkout(folder, factor):
 
 def run(folder, cache):
     nowhere = {"HOME": os.devnull, "XDG_CACHE_HOME": os.devnull, "NUMBA_CACHE_DIR": str(cache)}
-    command = [sys.executable, "-m", "app.pricing.curves.kernel"]
+    command = [*OBEYING_PERMISSIONS, sys.executable, "-m", "app.pricing.curves.kernel"]
     done = subprocess.run(
         command, cwd=folder, env=os.environ | nowhere, capture_output=True, text=True
     )
@@ -44,7 +45,8 @@ def run(folder, cache):
 def test_code_is_shared_between_paths_and_never_outlives_a_source(tmp_path):
     cache = tmp_path / "cache"
     assert run(checkout(tmp_path / "first", 2), cache) == ("2 compiled", "")
-    assert run(checkout(tmp_path / "clone", 2), cache) == ("2 loaded", "")
+    with read_only(cache):
+        assert run(checkout(tmp_path / "clone", 2), cache) == ("2 loaded", "")
     assert run(checkout(tmp_path / "edited", 3), cache) == ("3 compiled", "")
     for file in cache.rglob("*.nbc"):
         file.write_bytes(file.read_bytes()[:100])

@@ -14,6 +14,8 @@ import httpx
 import psutil
 
 STOREBID = [sys.executable, "-m", "app.cli"]
+# Root ignores permissions, unless a command starts with this.
+OBEYING_PERMISSIONS = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
 
 
 def wait_until(condition, seconds=300):
@@ -23,6 +25,16 @@ def wait_until(condition, seconds=300):
         assert time.monotonic() < give_up, "The condition never came true."
         time.sleep(0.02)
     return value
+
+
+@contextmanager
+def read_only(folder):
+    """For commands that start with `OBEYING_PERMISSIONS`."""
+    subprocess.run(["chmod", "-R", "a-w", folder], check=True)
+    try:
+        yield
+    finally:
+        subprocess.run(["chmod", "-R", "u+w", folder], check=True)
 
 
 def free_port():
@@ -68,17 +80,21 @@ class Server:
         children = psutil.Process(self.process.pid).children()
         return [c for c in children if not has_ended(c) and "app.workers.child" in c.cmdline()]
 
-    def wait_until_ready(self):
+    def wait_until_listening(self):
         def port():
             assert self.process.poll() is None, self.log_path.read_text()
             return next((entry["port"] for entry in self.logs() if "port" in entry), None)
 
+        self.url = self.http.base_url = f"http://127.0.0.1:{wait_until(port)}"
+        return self
+
+    def wait_until_ready(self):
         def ready():
             response = self.http.get("/readyz")
             assert "could not start" not in response.text, response.text
             return response.is_success
 
-        self.url = self.http.base_url = f"http://127.0.0.1:{wait_until(port)}"
+        self.wait_until_listening()
         wait_until(ready)
         return self
 
