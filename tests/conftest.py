@@ -4,6 +4,7 @@
 database takes `sqlite_client`, and runs once.
 """
 
+import gc
 import os
 import shutil
 from contextlib import ExitStack
@@ -13,11 +14,20 @@ import pytest
 from tests.support import SHARED
 from tests.support.own_postgres import OwnPostgres
 from tests.support.postgres import Postgres
-from tests.support.server import Server, wait_until
+from tests.support.server import Server, new_app, serving, wait_until
 
 
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="Fail a test that would be skipped.")
+
+
+def pytest_configure():
+    # As the service sets it. At the default, each full collection visits every library's objects.
+    gc.set_threshold(20_000)
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.hookimpl(wrapper=True)
@@ -93,7 +103,7 @@ def _migrated(url):
 def postgres_url(postgres, _postgres_template):
     url = postgres.create(like=_postgres_template)
     yield url
-    postgres.drop(url)
+    postgres.drop_later(url)
 
 
 @pytest.fixture
@@ -133,13 +143,12 @@ def make_client(pool):
     """`make_client(url, **settings)` gives an in-process client that calls from loopback."""
     from fastapi.testclient import TestClient
 
-    from app.api.main import create_app
     from app.settings import Settings
 
     with ExitStack() as stack:
 
         def make(url, *, pool=pool, peer="127.0.0.1", **settings):
-            app = create_app(Settings(database_url=url, **settings), pool)
+            app = new_app(Settings(database_url=url, **settings), pool)
             return stack.enter_context(TestClient(app, "http://localhost", client=(peer, 50000)))
 
         yield make
@@ -152,7 +161,6 @@ def listen(pool):
     It shares the warm worker, so it is seconds quicker than `start_server`.
     """
     from app.settings import Settings
-    from tests.support.server import serving
 
     with ExitStack() as stack:
         yield lambda url, **more: stack.enter_context(

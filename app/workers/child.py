@@ -1,6 +1,7 @@
 """A worker process: it calls the functions that arrive on standard input, one at a time."""
 
 import ctypes
+import gc
 import os
 import pickle
 import queue
@@ -34,6 +35,11 @@ def main(niceness: int) -> None:
     calls: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     source = os.fdopen(os.dup(0), "rb")
     threading.Thread(target=_receive, args=(source, calls), daemon=True).start()
+    # The first call imports the libraries, and at its usual pace the collector slows that a lot.
+    usual = gc.get_threshold()
+    gc.set_threshold(100_000)
+    _send(replies, _answer(calls.get()))
+    gc.set_threshold(*usual)
     while True:
         _send(replies, _answer(calls.get()))
 

@@ -2,6 +2,7 @@
 
 import os
 import uuid
+from concurrent.futures import ThreadPoolExecutor
 
 import psycopg
 import pytest
@@ -13,6 +14,7 @@ class Postgres:
         self._url = make_url(url).set(drivername="postgresql")
         self._admin = psycopg.connect(self._url.render_as_string(False), autocommit=True)
         self._made = set()
+        self._cleaner = ThreadPoolExecutor(1)
 
     @classmethod
     def from_environment(cls):
@@ -26,6 +28,7 @@ class Postgres:
         return self
 
     def __exit__(self, *_):
+        self._cleaner.shutdown()
         for url in list(self._made):
             self.drop(url)
         self._admin.close()
@@ -39,5 +42,10 @@ class Postgres:
         return url
 
     def drop(self, url):
-        self._admin.execute(f"DROP DATABASE IF EXISTS {make_url(url).database} WITH (FORCE)")
+        with psycopg.connect(self._url.render_as_string(False), autocommit=True) as admin:
+            admin.execute(f"DROP DATABASE IF EXISTS {make_url(url).database} WITH (FORCE)")
         self._made.discard(url)
+
+    def drop_later(self, url):
+        """A drop waits for a checkpoint, and the next test need not."""
+        self._cleaner.submit(self.drop, url)

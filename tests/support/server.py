@@ -9,6 +9,7 @@ import threading
 import time
 import uuid
 from contextlib import contextmanager
+from functools import cache
 
 import httpx
 import psutil
@@ -104,13 +105,29 @@ class Server:
         return self.process.wait(300)
 
 
+@cache
+def _routes():
+    from app.api.main import create_app
+    from app.settings import Settings
+
+    return create_app(Settings()).router.routes
+
+
+def new_app(settings, pool):
+    """Routes hold no state, and FastAPI takes long to prepare them, so all apps share one set."""
+    from app.api.main import create_app
+
+    app = create_app(settings, pool)
+    app.router.routes = list(_routes())
+    return app
+
+
 @contextmanager
 def serving(settings, pool):
     """The service in a thread of this process, on workers that are already warm."""
-    from app.api.main import create_app
     from app.cli.serve import http_server
 
-    server = http_server(create_app(settings, pool), settings)
+    server = http_server(new_app(settings, pool), settings)
     with socket.create_server(("127.0.0.1", 0)) as listener:
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
