@@ -1,14 +1,20 @@
 """The requests that are timed, made from the reference cases and public data."""
 
 import json
+from collections.abc import Sequence
+from functools import cache
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 
 from app.imports.matpower import read_matpower
+from app.studies.paper.data import DAYS, PaperData, Setting
 from tests.support import SHARED
 
 Request = dict[str, Any]
+
+REAL_TIME = (5,) * 24 + (60,) * 46
 
 
 def reference(name: str) -> Request:
@@ -65,6 +71,44 @@ def fleet(units: int, total_mw: float) -> list[dict[str, Any]]:
         }
         for index in range(units)
     ]
+
+
+def with_fleet(request: Request, units: int) -> Request:
+    """2,500 MW of storage, dealt out to the buses in turn."""
+    storage = fleet(units, 2500)
+    for unit, bus in zip(storage, cycle(request.get("network", {}).get("buses", []))):
+        unit["bus"] = bus["id"]
+    return request | {"storage": storage}
+
+
+@cache
+def paper_data() -> PaperData:
+    return PaperData.read((SHARED / "data" / "paper" / "data.mat").read_bytes())
+
+
+def spread_over_the_year(count: int) -> list[int]:
+    """Days, counted from 0, that leave room for a horizon of two more."""
+    return [int((index + 0.5) * (DAYS - 2) / count) for index in range(count)]
+
+
+def tight_day(day: int, units: int, minutes: Sequence[int], zones: bool = False) -> Request:
+    """The paper's generators at 80% of their capacity, from midnight on a day of its year."""
+    request = reference("eight-zone" if zones else "paper-day10")
+    for generator in request["generators"]:
+        generator["max_mw"] *= 0.8
+    forecast, error = paper_data().hourly(Setting().renewables)
+    hours = 24 * day + (np.cumsum(minutes) - np.divide(minutes, 2)) / 60
+
+    def at_hours(hourly: Any) -> list[float]:
+        values = np.interp(hours, np.arange(hourly.size) + 0.5, hourly, period=hourly.size)
+        return [float(value) for value in values]
+
+    moments = {"mean_mw": at_hours(error.mean(axis=0)), "std_mw": at_hours(error.std(axis=0))}
+    return with_fleet(request, units) | {
+        "interval_minutes": list(minutes),
+        "net_load_mw": at_hours(forecast.ravel()),
+        "forecast_error": {"model": "gaussian", **moments},
+    }
 
 
 def network_day(case: str, units: int, error: float) -> Request:

@@ -10,7 +10,7 @@ from app.example import example_request
 from app.pricing import run as running
 from app.pricing.curves import methods
 from app.pricing.dispatch import attempts, highs, model
-from app.pricing.dispatch.programme import Programme
+from app.pricing.dispatch.programme import Outcome, Programme
 from app.pricing.dispatch.solve import relaxed
 from app.pricing.dispatch.terms import terms
 from app.pricing.failures import PricingError
@@ -41,9 +41,9 @@ def test_a_solver_that_stops_early_gives_no_price(monkeypatch):
 
 def test_an_optimal_status_is_not_taken_on_trust(monkeypatch):
     def off(point):
-        return highs.Outcome("Optimal", point._replace(duals=point.duals * 1.001))
+        return Outcome("Optimal", True, point._replace(duals=point.duals * 1.001))
 
-    spoil(monkeypatch, highs, "_run", lambda found: off(found[1]))
+    spoil(monkeypatch, highs, "_run", lambda found: off(found.point))
     assert_fails("solver_failed", "residuals")
 
 

@@ -1,15 +1,14 @@
-"""Try HiGHS's methods in turn, and accept only an answer that passes our own KKT check."""
+"""Try the solvers' methods in turn, and accept only an answer that passes our own KKT check."""
 
-from collections.abc import Callable, Iterator, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from app.pricing.case import Case, Floats
-from app.pricing.dispatch import highs
+from app.pricing import solvers
+from app.pricing.dispatch import highs, piqp
 from app.pricing.dispatch.layout import Layout
-from app.pricing.dispatch.presolve import presolve
-from app.pricing.dispatch.programme import Point, Programme, Residuals
+from app.pricing.dispatch.programme import Outcome, Point, Residuals
+from app.pricing.dispatch.scaling import Scaled, scaled
 from app.pricing.dispatch.template import Matrices
 from app.pricing.failures import PricingError
 
@@ -19,25 +18,32 @@ ACCEPTED = Residuals(primal=1e-7, dual=1e-7, gap=1e-9, absolute_gap=np.inf)
 # "finest" wants a closer answer than usual, if one can be had.
 Aim = Literal["prices", "cost", "finest"]
 
+# A dispatch is large from this many units × intervals, or nodes × watched lines.
+_LARGE_FLEET = 2000
 _DENSE_SHIFT_FACTORS = 2000
 _FEW_UNITS = 8
-# The variables that are shares of the forecast error. All others are in MW or MWh.
-_SHARES = ("block_share", "unit_share", "reserve_export", "reserve_flow")
 
 
 class Solution(NamedTuple):
     point: Point
     residuals: Residuals
     method: str
+    finest: bool
+    """Whether asking again with that aim would give nothing closer."""
 
 
 class _Attempt(NamedTuple):
-    factorisation: highs.Factorisation
+    method: highs.Factorisation | Literal["piqp", "simplex"]
     gap: float
     power: float
     cost: float
     damping: float = 0.0
     infeasibility: float = 1e-7
+
+    @property
+    def name(self) -> str:
+        others = {"piqp": "PIQP interior point", "simplex": "HiGHS simplex"}
+        return others.get(self.method, f"HiGHS interior point ({self.method})")
 
 
 # The up-looking factorisation is three times as fast where the factor is sparse, but it does not
@@ -54,27 +60,32 @@ _STEADY = (
     _Attempt("multifrontal", 1e-9, 1, 1),
 )
 _FINEST = (_Attempt("multifrontal", 1e-12, 1, 1),)
+_SIMPLEX = _Attempt("simplex", 0, 1, 1)
 _ROUGH = _Attempt("uplooking", 1e-5, 1, 1)
-
-
-class _Standard(NamedTuple):
-    """A model presolved and scaled, so that a system's size does not decide the accuracy."""
-
-    programme: Programme
-    solution: Callable[[Point, str], Solution]
+# PIQP's last few steps each gain two digits, so it goes straight to the finest answer.
+_LARGE = (
+    _Attempt("piqp", 1e-12, 1, 1, infeasibility=2e-8),
+    _Attempt("piqp", 1e-11, 10, 1, infeasibility=2e-9),
+)
+_LARGE_ROUGH = _Attempt("piqp", 1e-5, 1, 1, infeasibility=1e-3)
 
 
 def solve(layout: Layout, model: Matrices, aim: Aim) -> Solution:
     """The first answer that passes."""
-    standard, faults = _standard(layout.case, model), []
-    for method, outcome in _outcomes(standard, _chain(layout, aim)):
-        if not outcome.finished:
-            faults.append(outcome.status)
+    problem, faults = scaled(layout.case, model), []
+    chain = (_LARGE if _goes_to_piqp(layout) else ()) + _highs_chain(layout, aim)
+    if not problem.programme.hessian.nnz:
+        chain += (_SIMPLEX,)
+    for attempt in chain:
+        status, finished, point = _outcome(problem, attempt)
+        if not finished:
+            faults.append(status)
             continue
-        solution = standard.solution(outcome.point, method)
-        if all(found <= most for found, most in zip(solution.residuals, ACCEPTED, strict=True)):
-            return solution
-        faults.append("residuals " + ", ".join(f"{r:.0e}" for r in solution.residuals[:3]))
+        residuals = problem.residuals(point)
+        if all(found <= most for found, most in zip(residuals, ACCEPTED, strict=True)):
+            finest = aim == "finest" or attempt in _LARGE
+            return Solution(problem.restore(point), residuals, attempt.name, finest)
+        faults.append("residuals " + ", ".join(f"{r:.0e}" for r in residuals[:3]))
     raise PricingError(
         "solver_failed",
         f"HiGHS found no dispatch that passes the checks ({'; '.join(faults)}). "
@@ -84,73 +95,47 @@ def solve(layout: Layout, model: Matrices, aim: Aim) -> Solution:
 
 def estimate(layout: Layout, model: Matrices) -> Solution | None:
     """A quick, unchecked answer, good only for choosing what the real solve should include."""
-    standard = _standard(layout.case, model)
-    method, outcome = next(_outcomes(standard, [_ROUGH]))
-    return standard.solution(outcome.point, method) if outcome.finished else None
+    problem = scaled(layout.case, model)
+    attempt = _LARGE_ROUGH if _goes_to_piqp(layout) else _ROUGH
+    _, finished, point = _outcome(problem, attempt)
+    if not finished:
+        return None
+    return Solution(problem.restore(point), problem.residuals(point), attempt.name, finest=False)
 
 
-def _chain(layout: Layout, aim: Aim) -> tuple[_Attempt, ...]:
+def _goes_to_piqp(layout: Layout) -> bool:
+    return solvers.may_use_piqp() and _is_large(layout)
+
+
+def _is_large(layout: Layout) -> bool:
+    units, intervals = len(layout.shape.unit_node), layout.shape.intervals
+    return (units > _FEW_UNITS and units * intervals >= _LARGE_FLEET) or _has_dense_rows(layout)
+
+
+def _has_dense_rows(layout: Layout) -> bool:
+    """Rows over many buses fill the factor."""
+    return layout.shape.lines * layout.shape.nodes > _DENSE_SHIFT_FACTORS
+
+
+def _highs_chain(layout: Layout, aim: Aim) -> tuple[_Attempt, ...]:
     shape = layout.shape
     if aim == "finest":
         return _FINEST + _STEADY
-    # Rows over many buses fill the factor.
-    if shape.lines * shape.nodes > _DENSE_SHIFT_FACTORS:
+    if _has_dense_rows(layout):
         return _STEADY
     if len(layout.case.ramps.generator) or (shape.lines and len(shape.unit_node) > _FEW_UNITS):
         return _DAMPED + _STEADY if aim == "prices" else _STEADY
     return _QUICK + _STEADY
 
 
-def _outcomes(
-    standard: _Standard, chain: Sequence[_Attempt]
-) -> Iterator[tuple[str, highs.Outcome]]:
-    programme = standard.programme
-    for attempt in chain:
-        unit = np.full(len(programme.cost), float(attempt.power))
-        scaled, unscale = programme.scaled(unit, attempt.power * attempt.cost)
-        status, point = highs.interior_point(
-            scaled.damped(attempt.damping),
-            attempt.factorisation,
-            attempt.gap,
-            attempt.infeasibility,
-        )
-        method = f"HiGHS interior point ({attempt.factorisation})"
-        yield method, highs.Outcome(status, unscale(point))
-    if not programme.hessian.nnz:
-        yield "HiGHS simplex", highs.simplex(programme)
-
-
-def _standard(case: Case, model: Matrices) -> _Standard:
-    width = case.errors.upper - case.errors.lower
-    mw = max(abs(case.net_load).max(), width.max(), case.usable_mw.max(), 1e-3) / 300
-    cost = 10 * mw * case.hours.mean()
-    reduced, restore, free = presolve(model.programme, 1e-8 * mw)
-    programme, unscale = reduced.scaled(_sizes(case, model, mw)[free], cost)
-
-    def solution(point: Point, method: str) -> Solution:
-        residuals = programme.residuals(point)
-        residuals = residuals._replace(absolute_gap=residuals.absolute_gap * cost)
-        return Solution(restore(unscale(point)), residuals, method)
-
-    return _Standard(programme, solution)
-
-
-def _sizes(case: Case, model: Matrices, mw: float) -> Floats:
-    """A small value of each variable, `mw` being a small power for the system.
-
-    A share counts by the MW that it stands for, and a storage unit by its own size.
-    """
-    half_width = (case.errors.upper - case.errors.lower) / 2
-    unit_mw = np.clip(case.usable_mw.max(axis=0) / 10, mw / 1000, mw)
-    sizes = np.full(len(model.programme.cost), mw)
-    for name, places in model.columns.items():
-        dims = model.column_dims[name]
-        size = _along(unit_mw, "unit", dims) if "unit" in dims else np.array(mw)
-        if name in _SHARES:
-            size = size / np.maximum(_along(half_width, "interval", dims), size)
-        sizes[places] = size
-    return sizes
-
-
-def _along(values: Floats, dim: str, dims: tuple[str, ...]) -> Floats:
-    return values.reshape([-1 if each == dim else 1 for each in dims])
+def _outcome(problem: Scaled, attempt: _Attempt) -> Outcome:
+    if attempt.method == "simplex":
+        return highs.simplex(problem.programme)
+    power = np.full(len(problem.unit), float(attempt.power))
+    programme, unscale = problem.programme.scaled(power, attempt.power * attempt.cost)
+    programme, tolerances = programme.damped(attempt.damping), (attempt.gap, attempt.infeasibility)
+    if attempt.method == "piqp":
+        outcome = piqp.interior_point(programme, *tolerances)
+    else:
+        outcome = highs.interior_point(programme, attempt.method, *tolerances)
+    return outcome._replace(point=unscale(outcome.point))

@@ -49,7 +49,7 @@ def without_noise(schedule: Schedule) -> Schedule:
     return replace(schedule, units=replace(units, charge=charge, discharge=discharge))
 
 
-def is_blurred(schedule: Schedule) -> bool:
+def trades_at_a_loss(schedule: Schedule) -> bool:
     """Whether a unit trades at a loss, being so small that the loss hides in the duality gap."""
     units, least = schedule.units, _NO_TRADE * schedule.layout.case.usable_mw
     trades = (units.charge, units.no_charge_price), (units.discharge, units.no_discharge_price)

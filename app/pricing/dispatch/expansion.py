@@ -1,4 +1,4 @@
-"""Newton's method for cubic and quartic costs, which HiGHS takes only as quadratics."""
+"""Newton's method for cubic and quartic costs, which the solvers take only as quadratics."""
 
 import numpy as np
 
@@ -23,14 +23,14 @@ def point(layout: Layout, last: Schedule | None) -> tuple[Floats, Floats]:
     return x, share
 
 
-def is_exact(schedule: Schedule, around: tuple[Floats, Floats]) -> bool:
-    """Whether costs expanded `around` that point have their true slopes at the schedule."""
+def is_exact(schedule: Schedule, expanded_at: tuple[Floats, Floats]) -> bool:
+    """Whether costs expanded at that point have their true slopes at the schedule."""
     case, coefficients = schedule.layout.case, schedule.layout.blocks.coefficients
     if not case.blocks.beyond_quadratic.any():
         return True
-    used = block_costs(case, coefficients, *around)
+    used = block_costs(case, coefficients, *expanded_at)
     true = block_costs(case, coefficients, *schedule.expansion)
-    dx, ds = np.subtract(schedule.expansion, around)
+    dx, ds = np.subtract(schedule.expansion, expanded_at)
     by_x = used.by_x + used.by_x_x * dx + used.by_x_share * ds - true.by_x
     by_share = used.by_share + used.by_x_share * dx + used.by_share_share * ds - true.by_share
     spread = np.sqrt(case.errors.variance)[:, None] + 1e-9

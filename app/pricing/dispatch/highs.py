@@ -1,17 +1,18 @@
 """The calls to HiGHS. Nothing here checks an answer: `attempts` does."""
 
-from typing import Any, Literal, NamedTuple
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Literal
 
 import highspy
 import numpy as np
 from scipy import sparse
 
-from app.pricing.dispatch.programme import Point, Programme
+from app.pricing.dispatch.programme import Outcome, Point, Programme
 from app.pricing.failures import PricingError
 
 Factorisation = Literal["uplooking", "multifrontal"]
 
-# A process keeps the thread count of its first solve, and the curves use the other core.
+# One thread, because the curves use the other core.
 # Presolve, which only a linear programme gets, shifts the cost and so loosens a relative gap.
 # HiGHS drops small entries, and its answer to that other programme can fail our check.
 _COMMON: dict[str, Any] = {
@@ -31,17 +32,9 @@ _INTERIOR_POINT = {
 }
 
 
-class Outcome(NamedTuple):
-    status: str
-    point: Point
-
-    @property
-    def finished(self) -> bool:
-        """HiGHS says "unknown" when it stalls just short of a tolerance that is tighter than ours.
-
-        Either way the residuals decide. A limit, an error or any other status is no answer.
-        """
-        return self.status in ("Optimal", "Unknown")
+# HiGHS says "Unknown" when it stalls just short of a tolerance that is tighter than ours. Either
+# way the residuals decide. A limit, an error or any other status is no answer.
+_FINISHED = ("Optimal", "Unknown")
 
 
 def interior_point(
@@ -63,12 +56,19 @@ def simplex(programme: Programme) -> Outcome:
 
 
 def _run(highs: Any) -> Outcome:
-    highs.run()
+    # A thread's first solve fixes how many threads its later ones may use, and one that asks for
+    # another number fails. On a new thread, ours neither fail nor make the caller's own fail.
+    with ThreadPoolExecutor(1) as thread:
+        failed = thread.submit(highs.run).result() == highspy.HighsStatus.kError
     if highs.getInfo().qp_iteration_count > 0:
         raise _unavailable("ran its active-set method in place of the interior-point one")
-    found = highs.getSolution()
+    status, found = highs.getModelStatus().name.removeprefix("k"), highs.getSolution()
+    if failed and status == "Notset":
+        raise _unavailable("refused to start the solve")
     point = Point(np.array(found.col_value), np.array(found.row_dual))
-    return Outcome(highs.getModelStatus().name.removeprefix("k"), point)
+    return Outcome(
+        f"Error, {status}" if failed else status, status in _FINISHED and not failed, point
+    )
 
 
 def _unavailable(fault: str) -> PricingError:
@@ -84,7 +84,7 @@ def _loaded(programme: Programme, options: dict[str, Any]) -> Any:
             raise _unavailable(f"rejects the option {name}={value}")
     matrix, hessian = programme.matrix.tocsc(), sparse.tril(programme.hessian, format="csc")
     rows, columns = matrix.shape
-    highs.passModel(
+    status = highs.passModel(
         columns, rows, matrix.nnz, hessian.nnz,
         highspy.MatrixFormat.kColwise, highspy.HessianFormat.kTriangular,
         highspy.ObjSense.kMinimize, 0.0,
@@ -92,4 +92,9 @@ def _loaded(programme: Programme, options: dict[str, Any]) -> Any:
         matrix.indptr, matrix.indices, matrix.data, hessian.indptr, hessian.indices, hessian.data,
         np.zeros(columns, np.int32),
     )  # fmt: skip
+    if status == highspy.HighsStatus.kError:
+        raise PricingError(
+            "solver_failed",
+            "HiGHS refused the dispatch. Look for values that are many orders of magnitude apart.",
+        )
     return highs

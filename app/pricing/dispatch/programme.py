@@ -26,6 +26,15 @@ class Residuals(NamedTuple):
     absolute_gap: float
 
 
+class Outcome(NamedTuple):
+    """What a solver returned."""
+
+    status: str
+    finished: bool
+    """Whether the point is worth checking."""
+    point: Point
+
+
 Restore = Callable[[Point], Point]
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from app.pricing.case import Case, Floats
-from app.pricing.dispatch import attempts, directions, expansion, omissions
+from app.pricing.dispatch import attempts, directions, expansion, lazy
 from app.pricing.dispatch.layout import FREE, Layout
 from app.pricing.dispatch.margins import hold
 from app.pricing.dispatch.schedule import Schedule, read
@@ -48,7 +48,7 @@ def _with_likely_lines(layout: Layout) -> Layout:
         model = matrices(layout.shape, terms(layout, expansion.point(layout, None)))
         if (solution := attempts.estimate(layout, model)) is None:
             break
-        layout, overloaded = omissions.with_worst_lines(read(layout, model, solution))
+        layout, overloaded = lazy.with_worst_lines(read(layout, model, solution))
         if not overloaded:
             break
     return layout
@@ -57,13 +57,21 @@ def _with_likely_lines(layout: Layout) -> Layout:
 def _settle(layout: Layout, last: Schedule | None, aim: attempts.Aim = "prices") -> Schedule:
     """Solve until nothing left out of the model matters and each cost's expansion is exact."""
     for _ in range(_MOST_ROUNDS):
-        around = expansion.point(layout, last)
-        model = matrices(layout.shape, terms(layout, around))
-        last = read(layout, model, attempts.solve(layout, model, aim))
-        wider = omissions.widened(last)
-        if wider is None and expansion.is_exact(last, around):
-            if aim == "finest" or not directions.is_blurred(last):
+        expanded_at = expansion.point(layout, last)
+        last, finest = _solved(layout, expanded_at, aim)
+        larger = lazy.with_violated(last)
+        if larger is None and expansion.is_exact(last, expanded_at):
+            if finest or not directions.trades_at_a_loss(last):
                 return last
             aim = "finest"
-        layout = wider or layout
+        layout = larger or layout
     raise PricingError("solver_failed", f"The dispatch did not settle in {_MOST_ROUNDS} solves.")
+
+
+def _solved(
+    layout: Layout, expanded_at: tuple[Floats, Floats], aim: attempts.Aim
+) -> tuple[Schedule, bool]:
+    """One solve, and whether no closer one can be had."""
+    model = matrices(layout.shape, terms(layout, expanded_at))
+    solution = attempts.solve(layout, model, aim)
+    return read(layout, model, solution), solution.finest

@@ -1,4 +1,7 @@
-"""What a solve shows to be missing from its layout: blocks, line limits or buses."""
+"""Lazy constraints and variables: those that join the model only once a solve shows a need.
+
+They are the limits of lines, the blocks held at a limit, and the slack generators of buses.
+"""
 
 from dataclasses import replace
 
@@ -17,7 +20,7 @@ _NEARLY_FULL = 0.98
 _LINES_PER_ROUND = 4
 
 
-def widened(schedule: Schedule) -> Layout | None:
+def with_violated(schedule: Schedule) -> Layout | None:
     """The layout with whatever the solve shows to be missing, or None if nothing is."""
     layout = schedule.layout
     case = layout.case

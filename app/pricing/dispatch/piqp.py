@@ -1,0 +1,80 @@
+"""The calls to PIQP. Nothing here checks an answer: `attempts` does.
+
+PIQP holds Python's global lock while it solves, so in this process a run's two dispatches would
+take turns. Each solve therefore goes to a child process, which is kept for the next.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from app.pricing.dispatch import piqp_process
+from app.pricing.dispatch.programme import Outcome, Point, Programme
+
+_PROCESSES = 2
+# `attempts` has scaled the programme already, and knows better than PIQP what a small value is.
+_COMMON = {"preconditioner_iter": 0, "max_iter": 200, "eps_rel": 0.0, "eps_duality_gap_abs": 1e-12}
+# PIQP's last point can pass our check though it has not met its own, tighter, tolerances.
+_FINISHED = ("PIQP_SOLVED", "PIQP_MAX_ITER_REACHED")
+
+_own = threading.local()
+
+
+def interior_point(programme: Programme, gap: float, infeasibility: float) -> Outcome:
+    """Stops at this relative duality gap and absolute infeasibility."""
+    equal = programme.row_lower == programme.row_upper
+    data = {
+        "P": sparse.csc_matrix(programme.hessian),
+        "c": programme.cost,
+        "A": sparse.csc_matrix(programme.matrix[equal]),
+        "b": programme.row_lower[equal],
+        "G": sparse.csc_matrix(programme.matrix[~equal]),
+        "h_l": programme.row_lower[~equal],
+        "h_u": programme.row_upper[~equal],
+        "x_l": programme.lower,
+        "x_u": programme.upper,
+    }
+    settings = _COMMON | {"eps_duality_gap_rel": gap, "eps_abs": infeasibility}
+    duals = np.zeros(len(equal))
+    try:
+        status, x, duals[equal], duals[~equal] = _threads().submit(_call, settings, data).result()
+    except (OSError, EOFError, pickle.UnpicklingError):
+        return Outcome("PIQP's process ended", False, Point(np.zeros(len(programme.cost)), duals))
+    return Outcome(status, status in _FINISHED, Point(x, duals))
+
+
+@cache
+def _threads() -> ThreadPoolExecutor:
+    """Linux ends a child with the thread that started it, so these threads must last."""
+    return ThreadPoolExecutor(_PROCESSES, "piqp")
+
+
+if sys.platform != "win32":
+    os.register_at_fork(after_in_child=_threads.cache_clear)
+
+
+def _call(settings: dict[str, Any], data: dict[str, Any]) -> Any:
+    if not hasattr(_own, "child") or _own.child.poll() is not None:
+        _own.child = subprocess.Popen(
+            [sys.executable, "-P", piqp_process.__file__],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path), "PYTHONUNBUFFERED": ""},
+        )
+    try:
+        pickle.dump((settings, data), _own.child.stdin, pickle.HIGHEST_PROTOCOL)
+        _own.child.stdin.flush()
+        data.clear()
+        return pickle.load(_own.child.stdout)
+    except BaseException:
+        _own.child.kill()
+        _own.child.wait()
+        raise
