@@ -1,12 +1,15 @@
 """A run as arrays, with no solver in sight. Time is the first axis of whatever varies with it."""
 
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from app.pricing.battery import Interval
 from app.pricing.grid import Grid
+from app.pricing.units import Units
 
 # Names for the reader: NumPy's own annotations lose the element type in ordinary arithmetic.
 Floats = NDArray[Any]
@@ -56,28 +59,6 @@ class Blocks:
 
 
 @dataclass(frozen=True)
-class Units:
-    """The storage units. Energies are in MWh."""
-
-    bus: Indices
-    max_discharge_mw: Floats
-    max_charge_mw: Floats
-    charge_efficiency: Floats
-    discharge_efficiency: Floats
-    marginal_cost: Floats
-    min_soc: Floats
-    max_soc: Floats
-    initial_soc: Floats
-    provides_reserve: Mask
-    terminal_target: Floats
-    terminal_value: Floats
-
-    def terminal_cost(self, soc: Floats, unit: int | slice = slice(None)) -> Floats:
-        """value × max(0, target - e)."""
-        return self.terminal_value[unit] * np.maximum(0, self.terminal_target[unit] - soc)
-
-
-@dataclass(frozen=True)
 class Ramps:
     """How far each limited generator's output may rise and fall into an interval, in MW."""
 
@@ -104,16 +85,24 @@ class Case:
     price_cap: float
     price_floor: float
 
+    @cached_property
+    def physics(self) -> Interval:
+        """What the units can do. Each coefficient broadcasts to intervals by units."""
+        errors = self.errors
+        return self.units.interval(
+            self.hours[:, None], errors.lower[:, None], errors.upper[:, None]
+        )
+
     @property
     def usable_mw(self) -> Floats:
         """By interval and unit, the size of its power: its rating, unless its energy is less."""
         units = self.units
         rating = np.maximum(units.max_charge_mw, units.max_discharge_mw)
-        return np.minimum(rating, (units.max_soc - units.min_soc) / self.hours[:, None])
+        return np.minimum(rating, units.range_mwh / self.hours[:, None])
 
     @property
-    def last_resorts(self) -> Floats:
-        """By interval, the MW, reserve share and $/h of four unlimited trades.
+    def slack_offers(self) -> Floats:
+        """By interval, the MW, reserve share and $/h of the slack generators' four offers.
 
         Shortage and surplus, then each with the output that carrying the whole error requires.
         """
@@ -128,24 +117,31 @@ class Case:
     def without_uncertainty(self, net_load: Floats) -> Self:
         return replace(self, net_load=net_load, errors=Errors.none(len(net_load)))
 
-    def from_interval(self, first: int, soc: Floats, output_before: Floats) -> Self:
-        """The rest of the horizon, from each unit's SoC and each generator's last output."""
-        rest = slice(first, None)
-        blocks, units, ramps = self.blocks, self.units, self.ramps
+    def at_limit_price(self, price: Floats) -> Self:
+        """With this price, by interval and unit, in place of the discharge limits."""
+        return replace(self, units=self.units.at_limit_price(price))
+
+    def window(self, intervals: slice, soc: Floats, output_before: Floats) -> Self:
+        """Only these intervals, from each unit's MWh and each generator's last output."""
+        blocks, ramps = self.blocks, self.ramps
         return replace(
             self,
-            hours=self.hours[rest],
-            net_load=self.net_load[rest],
-            errors=self.errors.take(rest),
-            fixed_cost=self.fixed_cost[rest],
-            blocks=replace(blocks, min_mw=blocks.min_mw[rest], max_mw=blocks.max_mw[rest]),
-            units=replace(
-                units,
-                max_discharge_mw=units.max_discharge_mw[rest],
-                max_charge_mw=units.max_charge_mw[rest],
-                initial_soc=soc,
+            hours=self.hours[intervals],
+            net_load=self.net_load[intervals],
+            errors=self.errors.take(intervals),
+            fixed_cost=self.fixed_cost[intervals],
+            blocks=replace(
+                blocks, min_mw=blocks.min_mw[intervals], max_mw=blocks.max_mw[intervals]
             ),
-            ramps=Ramps(
-                ramps.generator, ramps.rise[rest], ramps.fall[rest], output_before[ramps.generator]
+            units=replace(self.units.take(intervals), initial_mwh=soc),
+            ramps=replace(
+                ramps,
+                rise=ramps.rise[intervals],
+                fall=ramps.fall[intervals],
+                initial_mw=output_before[ramps.generator],
             ),
         )
+
+    def from_interval(self, first: int, soc: Floats, output_before: Floats) -> Self:
+        """The rest of the horizon."""
+        return self.window(slice(first, None), soc, output_before)

@@ -66,7 +66,7 @@ def _curve_methods(answer: Answer) -> Iterator[tuple[str, str]]:
             "Stochastic curves are computed on a grid and have no proven error bound. The "
             "schedule, its prices and Theorem 1 are those of the paper's model.",
         )
-    if answer.request.curve_method == "system" and not answer.by_system.all():
+    if answer.request.curve_method == "system" and not answer.valuation.by_system.all():
         yield (
             "later_curves_price_taker",
             "Only the intervals in curve_intervals have system curves. Look-ups of later ones "
@@ -74,7 +74,7 @@ def _curve_methods(answer: Answer) -> Iterator[tuple[str, str]]:
         )
     case = answer.prepared.case
     large = case.usable_mw.max(axis=0) > PRICE_TAKER_SHARE * abs(case.net_load).max()
-    units = np.flatnonzero(large & ~answer.by_system.all(axis=1))
+    units = np.flatnonzero(large & ~answer.valuation.by_system.all(axis=1))
     if len(units):
         yield (
             "price_taker_too_large",

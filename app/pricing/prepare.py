@@ -1,12 +1,12 @@
 """From a validated request to arrays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 import numpy as np
 
-from app.pricing.case import Blocks, Case, Errors, Floats, Indices, Units
+from app.pricing.case import Blocks, Case, Errors, Floats, Indices
 from app.pricing.expectation import expected_cost
 from app.pricing.failures import InputError
 from app.pricing.forecast import forecast
@@ -15,6 +15,7 @@ from app.pricing.grid import Grid
 from app.pricing.schema.request import RunRequest
 from app.pricing.schema.resources import Generator, StorageUnit
 from app.pricing.schema.result import RunWarning
+from app.pricing.units import Units
 
 
 @dataclass(frozen=True)
@@ -41,13 +42,16 @@ def prepare(request: RunRequest) -> Prepared:
         errors=expected.errors,
         fixed_cost=fixed_cost,
         blocks=blocks,
-        units=_units(request, count),
+        units=Units.of(
+            request.storage, times, request.limits.price_cap, _buses(request, request.storage)
+        ),
         ramps=ramps,
         grid=Grid.of(request.network) if request.network else Grid(),
         price_cap=request.limits.price_cap,
         price_floor=request.limits.price_floor,
     )
-    ceiling_case = case.without_uncertainty(expected.ceiling_net_load)
+    high = case.without_uncertainty(expected.ceiling_net_load)
+    ceiling_case = replace(high, units=case.units.for_ceilings())
     return Prepared(case, ceiling_case, times, expected.warnings + readings + _warnings(request))
 
 
@@ -95,31 +99,6 @@ def _require_convex_expectation(request: RunRequest, blocks: Blocks, errors: Err
                 f"interval {np.argwhere(saddle)[0, 0]}, because errors reach past its limits to "
                 "where the polynomial is concave. Lower epsilon, or use a piecewise curve.",
             )
-
-
-def _units(request: RunRequest, count: int) -> Units:
-    units = request.storage
-    energy = np.array([unit.energy_mwh for unit in units])
-    low, high, initial = energy * np.array([(u.min_soc, u.max_soc, u.initial_soc) for u in units]).T
-    charge_efficiency, discharge_efficiency = np.array([unit.efficiencies for unit in units]).T
-    target, value = np.array(
-        [(u.terminal.target_soc, u.terminal.value) if u.terminal else (0.0, 0.0) for u in units]
-    ).T
-    available = _available(units, count)
-    return Units(
-        bus=_buses(request, units),
-        max_discharge_mw=np.minimum(available, [unit.power_mw for unit in units]),
-        max_charge_mw=np.minimum(available, [unit.charge_rating_mw for unit in units]),
-        charge_efficiency=charge_efficiency,
-        discharge_efficiency=discharge_efficiency,
-        marginal_cost=np.array([unit.marginal_cost for unit in units]),
-        min_soc=low,
-        max_soc=high,
-        initial_soc=np.clip(initial, low, high),
-        provides_reserve=np.array([unit.provides_reserve for unit in units]),
-        terminal_target=target * energy,
-        terminal_value=value,
-    )
 
 
 def _warnings(request: RunRequest) -> list[RunWarning]:

@@ -6,9 +6,9 @@ from typing import Any, cast
 
 import numpy as np
 
-from app.pricing.bids import bids
+from app.pricing.bids import unit_bids
 from app.pricing.bounds import COROLLARY_REASONS, THEOREM_REASONS, Bounds
-from app.pricing.case import Floats, Mask
+from app.pricing.case import Floats
 from app.pricing.dispatch.schedule import Schedule
 from app.pricing.prepare import Prepared
 from app.pricing.schema.network import Network
@@ -28,6 +28,8 @@ from app.pricing.schema.result import (
     UnitInterval,
     UnitResult,
 )
+from app.pricing.units import Units, stored_physics
+from app.pricing.valuation import Valuation
 
 # Digits past these would be the solver's noise. Bids follow from the rounded opportunity price.
 _DIGITS, _SHARE_DIGITS, _CURVE_DIGITS = 6, 9, 4
@@ -41,13 +43,8 @@ class Answer:
 
     request: RunRequest
     prepared: Prepared
+    valuation: Valuation
     schedule: Schedule
-    relaxed_cost: float
-    opportunity_price: Floats
-    """By unit, interval and segment."""
-    ceiling_price: Floats
-    by_system: Mask
-    """By unit and interval: whether the curve comes from the system's cost."""
     bounds: Bounds
 
     @cached_property
@@ -67,6 +64,12 @@ class Answer:
     def surplus(self) -> Floats:
         return self.schedule.surplus * (self.schedule.surplus > self.noise_mw)
 
+    @cached_property
+    def units(self) -> Units:
+        """With the discharge limits' price that the curves used."""
+        price = self.valuation.relaxation.units.discharge_limit_price
+        return self.prepared.case.units.at_limit_price(np.round(price, _CURVE_DIGITS))
+
     @property
     def system_method(self) -> CurveMethod:
         """The name of the curves that `by_system` marks."""
@@ -74,7 +77,7 @@ class Answer:
 
     @property
     def added_cost(self) -> float:
-        return round(max(self.schedule.cost - self.relaxed_cost, 0.0), 4)
+        return round(max(self.schedule.cost - self.valuation.relaxation.cost, 0.0), 4)
 
 
 def result(answer: Answer, warnings: list[RunWarning], audit: Audit) -> PricingResult:
@@ -138,8 +141,8 @@ def _intervals(answer: Answer) -> list[Interval]:
 
 def _unit(answer: Answer, unit: int) -> UnitResult:
     given, units = answer.request.storage[unit], answer.prepared.case.units
-    returned = answer.by_system[unit, : answer.request.curve_intervals or None]
-    return UnitResult(
+    returned = answer.valuation.by_system[unit, : answer.request.curve_intervals or None]
+    found = UnitResult(
         id=given.id,
         bus=given.bus if answer.request.network else None,
         curve_method=answer.system_method if returned.all() else "price_taker",
@@ -147,14 +150,22 @@ def _unit(answer: Answer, unit: int) -> UnitResult:
         charge_efficiency=float(units.charge_efficiency[unit]),
         discharge_efficiency=float(units.discharge_efficiency[unit]),
         marginal_cost=given.marginal_cost,
+        initial_soc=given.initial_soc,
         intervals=_unit_intervals(answer, unit),
     )
+    if physics := stored_physics(given):
+        found["physics"] = physics
+    if given.discharge_limits:
+        prices = _numbers(answer.units.discharge_limit_price[:, unit])
+        for interval, price in zip(found["intervals"], prices, strict=True):
+            interval["discharge_limit_price"] = price
+    return found
 
 
 def _unit_intervals(answer: Answer, unit: int) -> list[UnitInterval]:
     units, scheduled, bounds = answer.prepared.case.units, answer.schedule.units, answer.bounds
     charge, discharge = scheduled.charge[:, unit], scheduled.discharge[:, unit]
-    soc = _numbers(np.clip(scheduled.soc[:, unit], units.min_soc[unit], units.max_soc[unit]))
+    soc = _numbers(np.clip(scheduled.soc[:, unit], units.min_mwh[unit], units.max_mwh[unit]))
     soc_price = _numbers(scheduled.soc_price[:, unit])
     return _rows(
         start=answer.times[:-1],
@@ -167,7 +178,9 @@ def _unit_intervals(answer: Answer, unit: int) -> list[UnitInterval]:
         soc_start_mwh=soc[:-1],
         soc_end_mwh=soc[1:],
         opportunity_price=soc_price[1:],
-        curve_method=np.where(answer.by_system[unit], answer.system_method, "price_taker").tolist(),
+        curve_method=np.where(
+            answer.valuation.by_system[unit], answer.system_method, "price_taker"
+        ).tolist(),
         segments=_segments(answer, unit),
         theorem1=_rows(
             state=np.select(
@@ -188,12 +201,11 @@ def _unit_intervals(answer: Answer, unit: int) -> list[UnitInterval]:
 
 def _segments(answer: Answer, unit: int) -> list[list[Segment]]:
     case, given = answer.prepared.case, answer.request.storage[unit]
-    edges = _numbers(np.linspace(given.min_soc, given.max_soc, answer.request.segments + 1), 12)
-    value = np.round(answer.opportunity_price[unit], _CURVE_DIGITS)
-    ceiling = np.round(answer.ceiling_price[unit], _CURVE_DIGITS)
-    prices = _numbers(
-        np.stack([value, *bids(case, unit, value), *bids(case, unit, ceiling)], axis=2)
-    )
+    curves, limits = answer.valuation.curves, (case.price_floor, case.price_cap)
+    socs = _numbers(given.min_soc + (given.max_soc - given.min_soc) * curves.edges[unit], 12)
+    value, ceiling = (np.round(v[unit], _CURVE_DIGITS) for v in (curves.value, curves.ceiling))
+    bids, ceilings = (unit_bids(answer.units, unit, v, limits) for v in (value, ceiling))
+    prices = _numbers(np.stack([value, *bids, *ceilings], axis=2))
     return [
         [
             {
@@ -207,7 +219,7 @@ def _segments(answer: Answer, unit: int) -> list[list[Segment]]:
             }
             for soc_from, soc_to, row in zip(edges, edges[1:], curve, strict=False)
         ]
-        for curve in prices
+        for edges, curve in zip(socs, prices, strict=True)
     ]
 
 

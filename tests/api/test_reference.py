@@ -10,6 +10,8 @@ from tests.support.requests import post_run
 REQUIRED = {
     *("by-hand", "paper-day10", "paper-table3", "quarter-hours", "mixed-intervals"),
     *("shortage", "surplus"),
+    *(f"batteries/battery-{name}" for name in ("awards", "cycles", "physics")),
+    "batteries/terminal-curve",
 }
 FOUND = {path.name.split(".")[0] for path in SHARED.glob("reference/*.request.json")}
 

@@ -5,31 +5,33 @@ two corners is split where V falls furthest below its chord, until it falls less
 The excess of each step is known, and their sum bounds the error of every price.
 """
 
-import hashlib
-from collections.abc import Callable
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from app.pricing.case import Floats
 from app.pricing.curves import stage as lp
 from app.pricing.curves.compiled import compiled
+from app.pricing.curves.physics import Physics
 from app.pricing.curves.supply import Error, supply_in
 
 MOST_CORNERS = 20_000
 SOC, COST, TANGENT, GAP = range(4)
+_ERROR_FIELDS = len(Error._fields)
 
 
 class Problem(NamedTuple):
     """One unit against its surroundings. Arrays are C-contiguous, with a row per interval."""
 
-    battery: Floats
-    """The fields of `stage.Battery`."""
+    physics: Physics
+    usable_mw: Floats
+    provides_reserve: bool
+    marginal_cost: float
     error: Floats
     """The fields of `supply.Error`."""
     net_load: Floats
-    outside: Floats
+    slack_offers: Floats
     coefficients: Floats
     min_mw: Floats
     max_mw: Floats
@@ -49,8 +51,9 @@ class Recursion(NamedTuple):
     """λ and π by interval along the best path, if a starting SoC was given."""
 
 
-@compiled()
-def _recurse(problem: Problem, socs: Floats, tolerance: float, path_from: float) -> Recursion:
+@compiled(cache=True)
+def recurse(problem: Problem, socs: Floats, tolerance: float, path_from: float) -> Recursion:
+    """SoCs are fractions of the unit's range, and `tolerance` is in $ for each interval."""
     count = len(problem.net_load)
     found = Recursion(
         np.zeros((count + 1, len(socs))),
@@ -64,6 +67,8 @@ def _recurse(problem: Problem, socs: Floats, tolerance: float, path_from: float)
         done[k, SOC], done[k, COST] = problem.terminal_soc[k], problem.terminal_cost[k]
     futures = []
     for t in range(count, -1, -1):
+        if t:
+            corners = _add_end_limits(problem.physics, t - 1, done, corners)
         found.at_empty[t] += done[0, COST]
         future = _hull(done, corners)
         for k in range(len(socs)):
@@ -93,11 +98,41 @@ def _recurse(problem: Problem, socs: Floats, tolerance: float, path_from: float)
 
 @compiled()
 def _stage(problem: Problem, t: int, future: lp.Future) -> lp.Stage:
-    b, e = problem.battery[t], problem.error[t]
-    battery = lp.Battery(b[0], b[1], b[2], b[3], b[4], b[5], b[6], b[7] != 0)
-    error = Error(e[0], e[1], e[2], e[3], e[4], e[5])
-    supply = supply_in(problem.coefficients, problem.min_mw[t], problem.max_mw[t], error)
-    return lp.build(battery, supply, problem.net_load[t], problem.outside[t], future)
+    own, error = problem.physics, problem.error[t]
+    unit = lp.Unit(
+        hours=own.hours[t],
+        mw=problem.usable_mw[t] or own.range_mwh / own.hours[t],
+        end_soc=own.end_soc[t],
+        limits=own.limits[t],
+        discharge_cost=own.discharge_cost[t],
+        marginal_cost=problem.marginal_cost,
+        provides_reserve=problem.provides_reserve,
+    )
+    moments = Error(*to_fixed_tuple(error, _ERROR_FIELDS))
+    supply = supply_in(problem.coefficients, problem.min_mw[t], problem.max_mw[t], moments)
+    return lp.build(unit, supply, problem.net_load[t], problem.slack_offers[t], future)
+
+
+@compiled()
+def _add_end_limits(physics: Physics, t: int, points: Floats, count: int) -> int:
+    """Add the cost of ending interval t outside its SoC limits. Returns the new count."""
+    low, high = physics.end_min[t], physics.end_max[t]
+    for limit in (low, high):
+        above = 0
+        while above < count and points[above, SOC] < limit - 1e-10:
+            above += 1
+        if 0 < above < count and points[above, SOC] > limit + 1e-10:
+            for k in range(count, above, -1):
+                points[k, SOC], points[k, COST] = points[k - 1, SOC], points[k - 1, COST]
+            left, right = points[above - 1], points[above + 1]
+            part = (limit - left[SOC]) / (right[SOC] - left[SOC])
+            points[above, SOC] = limit
+            points[above, COST] = left[COST] + part * (right[COST] - left[COST])
+            count += 1
+    for k in range(count):
+        outside = max(low - points[k, SOC], 0.0) + max(points[k, SOC] - high, 0.0)
+        points[k, COST] += physics.end_limit_cost * outside
+    return count
 
 
 @compiled()
@@ -125,7 +160,7 @@ def _trace(stage: lp.Stage, done: Floats, waiting: Floats, tolerance: float) -> 
             if not done[left, SOC] + 1e-12 < soc < waiting[right, SOC] - 1e-12:
                 # The best point is not inside, so by convexity nothing inside is much better.
                 sag = gap
-            elif sag > tolerance and np.isfinite(gap) and left + right + 3 < MOST_CORNERS:
+            elif sag > tolerance and np.isfinite(gap) and left + right + 5 < MOST_CORNERS:
                 right += 1
                 waiting[right, SOC], waiting[right, COST] = soc, cost
                 waiting[right, TANGENT], waiting[right, GAP] = slope, gap
@@ -153,21 +188,3 @@ def _hull(points: Floats, count: int) -> lp.Future:
         last += 1
         soc[last], cost[last] = points[k, SOC], height
     return lp.Future(soc[: last + 1], cost[: last + 1], slope[:last])
-
-
-def _cached() -> Callable[[Problem, Floats, float, float], Recursion]:
-    # Numba's disk cache notices edits to this file only, but also keys on a closure's contents.
-    here = Path(__file__).parent
-    sources = [here / "stage.py", here / "supply.py", here.parent / "expectation.py"]
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).digest()[:7]
-    version = int.from_bytes(digest)
-
-    @compiled(cache=True)
-    def recurse(problem: Problem, socs: Floats, tolerance: float, path_from: float) -> Recursion:
-        """SoCs are fractions of the unit's range, and `tolerance` is in $ for each interval."""
-        return _recurse(problem, socs, tolerance + 0 * version, path_from)
-
-    return recurse
-
-
-recurse = _cached()

@@ -24,7 +24,8 @@ def one_way(schedule: Schedule) -> Layout | None:
     if not both.any():
         return None
     still_mwh = 1e-6 * layout.case.usable_mw * layout.case.hours[:, None]
-    rises = np.diff(schedule.units.soc, axis=0) >= -still_mwh
+    soc = schedule.units.soc
+    rises = soc[1:] - layout.case.physics.soc_after(soc[:-1], 0.0) >= -still_mwh
     return replace(
         layout,
         no_discharge=layout.no_discharge | (both & rises),

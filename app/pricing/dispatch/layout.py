@@ -106,4 +106,7 @@ class Layout:
             unit_node=tuple(self.bus_node[case.units.bus].tolist()),
             block_ramp=tuple(ramp[blocks.generator].tolist()),
             lines=len(self.lines),
+            unit_rows=tuple(
+                (name, tuple(row.coefficients)) for name, row in case.physics.rows.items()
+            ),
         )

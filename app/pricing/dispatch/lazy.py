@@ -69,7 +69,7 @@ def _unwatched_loading(schedule: Schedule) -> Floats:
 def _wants_shortage_or_surplus(schedule: Schedule) -> Mask:
     """By bus: whether energy or reserve there is ever dearer than going without."""
     case = schedule.layout.case
-    mw, share, cost = case.last_resorts.T[..., None]
+    mw, share, cost = case.slack_offers.T[..., None]
     profit = schedule.energy_price * mw + schedule.reserve_price * share - cost
     size = 1 + share * (case.errors.upper - case.errors.lower)[:, None]
     return np.asarray((profit > 10 * _PRICE_TOLERANCE * size).any(axis=(0, 1)))

@@ -31,10 +31,16 @@ class Shape:
     block_ramp: tuple[int, ...]
     """The ramp limit that each block counts towards, or -1."""
     lines: int
+    unit_rows: tuple[tuple[str, tuple[str, ...]], ...]
+    """The name of each row of the units' physics, and of the variables in it."""
 
     @property
     def nodes(self) -> int:
         return max(self.block_node) + 1
+
+
+def coefficient_name(row: str, variable: str) -> str:
+    return f"{variable} in {row}"
 
 
 def build(shape: Shape, terms: Terms) -> linopy.Model:
@@ -49,14 +55,18 @@ def build(shape: Shape, terms: Terms) -> linopy.Model:
     )
     _variables(model, k)
     _block_limits(model, k)
-    _storage_power(model, k)
-    _storage_energy(model, k)
+    _storage_physics(model, k, shape)
+    soc_costs = [_terminal_value(model, k)]
+    if "end_limit_price" in k:
+        soc_costs.append(_end_soc_limits(model, k))
+    if "counted_hours" in k:
+        _discharge_limits(model, k)
     _balance(model, k, shape)
     if shape.lines:
         _line_limits(model, k)
     if max(shape.block_ramp) >= 0:
         _ramp_limits(model, k, shape)
-    _objective(model, k)
+    _objective(model, k, soc_costs)
     return model
 
 
@@ -82,7 +92,6 @@ def _variables(model: linopy.Model, k: xr.Dataset) -> None:
     _variable(model, "charge", 0, k.charge_to)
     _variable(model, "unit_share", 0, k.unit_share_to)
     _variable(model, "soc", k.soc_from, k.soc_to)
-    _variable(model, "terminal_shortfall", 0, k.shortfall_to)
 
 
 def _block_limits(model: linopy.Model, k: xr.Dataset) -> None:
@@ -92,37 +101,52 @@ def _block_limits(model: linopy.Model, k: xr.Dataset) -> None:
     model.add_constraints(x + share * k.upper_from_mean, "<=", k.block_max, name="block_max")
 
 
-def _storage_power(model: linopy.Model, k: xr.Dataset) -> None:
-    """(4b): b - ψ lo ≤ charge power (α), and p + ψ hi ≤ discharge power (β)."""
+def _storage_physics(model: linopy.Model, k: xr.Dataset, shape: Shape) -> None:
+    """The rows of `battery`: the SoC at each interval's end (θ), and each of a unit's limits."""
     v = model.variables
-    charge = v["charge"] - v["unit_share"] * k.lower
-    discharge = v["discharge"] + v["unit_share"] * k.upper
-    model.add_constraints(charge, "<=", k.max_charge, name="charge_power")
-    model.add_constraints(discharge, "<=", k.max_discharge, name="discharge_power")
+    own = {
+        "discharge": v["discharge"],
+        "charge": v["charge"],
+        "share": v["unit_share"],
+        "soc": _soc(model, k, slice(None, -1)),
+    }
+    for name, variables in shape.unit_rows:
+        left = linopy.merge([own[each] * k[coefficient_name(name, each)] for each in variables])
+        if name == "soc_balance":
+            model.add_constraints(left - _soc(model, k, slice(1, None)), "=", k[name], name=name)
+        else:
+            model.add_constraints(left, "<=", k[name], name=name)
 
 
-def _storage_energy(model: linopy.Model, k: xr.Dataset) -> None:
-    """(1c): e_next = e - h p / ηd + h b ηc (θ).
+def _soc(model: linopy.Model, k: xr.Dataset, edges: slice) -> Any:
+    soc = model.variables["soc"].isel(edge=edges)
+    return soc.rename(edge="interval").assign_coords(interval=k.interval)
 
-    (4c): h (p + ψ hi) / ηd ≤ e - e_min, and h (b - ψ lo) ηc ≤ e_max - e.
 
-    The terminal shortfall is at least target - e_end.
-    """
-    v = model.variables
-    start, end = (
-        v["soc"].isel(edge=edges).rename(edge="interval").assign_coords(interval=k.interval)
-        for edges in (slice(None, -1), slice(1, None))
-    )
-    drawn, stored, share = v["discharge"] * k.drawn, v["charge"] * k.stored, v["unit_share"]
-    model.add_constraints(start - drawn + stored - end, "=", 0, name="soc_balance")
-    model.add_constraints(
-        start - drawn - share * k.drawn_at_upper, ">=", k.min_soc, name="energy_held"
-    )
-    model.add_constraints(
-        start + stored - share * k.stored_at_lower, "<=", k.max_soc, name="room_left"
-    )
-    last = v["soc"].isel(edge=-1, drop=True)
-    model.add_constraints(v["terminal_shortfall"] + last, ">=", k.terminal_target, name="terminal")
+def _end_soc_limits(model: linopy.Model, k: xr.Dataset) -> Any:
+    """end_soc_min ≤ e_next + shortfall, and e_next - excess ≤ end_soc_max. Returns their cost."""
+    end = _soc(model, k, slice(1, None))
+    shortfall = _variable(model, "soc_shortfall", 0, k.soc_shortfall_to)
+    excess = _variable(model, "soc_excess", 0, k.soc_excess_to)
+    model.add_constraints(end + shortfall, ">=", k.end_soc_min, name="end_soc_min")
+    model.add_constraints(end - excess, "<=", k.end_soc_max, name="end_soc_max")
+    return (shortfall * k.end_limit_price).sum() + (excess * k.end_limit_price).sum()
+
+
+def _discharge_limits(model: linopy.Model, k: xr.Dataset) -> None:
+    """Σ h p ≤ the limit, through a running total that starts again with each period."""
+    total = _variable(model, "discharged", k.discharged_from, k.discharged_to)
+    before = (1 * total).shift(interval=1).fillna(0) * k.period_continues
+    added = model.variables["discharge"] * k.counted_hours
+    model.add_constraints(total - before - added, "=", 0, name="discharge_limit")
+
+
+def _terminal_value(model: linopy.Model, k: xr.Dataset) -> Any:
+    """What is unfilled in the terminal segments is at least target - e_end. Returns its cost."""
+    unfilled = _variable(model, "terminal_unfilled", 0, k.unfilled_to)
+    last = model.variables["soc"].isel(edge=-1, drop=True)
+    model.add_constraints(unfilled.sum("segment") + last, ">=", k.terminal_target, name="terminal")
+    return (unfilled * k.cost_unfilled).sum() + (last * k.cost_last_soc).sum()
 
 
 def _balance(model: linopy.Model, k: xr.Dataset, shape: Shape) -> None:
@@ -171,8 +195,8 @@ def _ramp_limits(model: linopy.Model, k: xr.Dataset, shape: Shape) -> None:
     model.add_constraints(change, ">=", k.least_change, name="ramp_down")
 
 
-def _objective(model: linopy.Model, k: xr.Dataset) -> None:
-    """(1a) through (2a) and (2b): h [Σ E G + Σ M (p + ψμ)] + terminal cost.
+def _objective(model: linopy.Model, k: xr.Dataset, soc_costs: list[Any]) -> None:
+    """(1a) through (2a) and (2b): h [Σ E G + Σ M (p + ψμ)] + the costs of SoC.
 
     E G enters as its second-order expansion, which is exact for a quadratic.
     """
@@ -180,6 +204,6 @@ def _objective(model: linopy.Model, k: xr.Dataset) -> None:
     x, share = v["output"], v["block_share"]
     cost = (x * k.cost_x_x * x).sum() + (share * k.cost_share_share * share).sum()
     cost += (x * k.cost_x_share * share).sum()
-    for name in ("output", "block_share", "discharge", "unit_share", "terminal_shortfall"):
+    for name in ("output", "block_share", "discharge", "unit_share"):
         cost += (v[name] * k[f"cost_{name}"]).sum()
-    model.add_objective(cost)
+    model.add_objective(sum(soc_costs, cost))

@@ -1,16 +1,20 @@
 """A solved dispatch in market terms. Duals become prices here and nowhere else."""
 
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
-from app.pricing.case import Floats
+from app.pricing.case import Case, Floats
 from app.pricing.dispatch.attempts import Solution
 from app.pricing.dispatch.layout import Layout
 from app.pricing.dispatch.programme import Residuals
 from app.pricing.dispatch.template import Matrices
-from app.pricing.dispatch.terms import block_costs
+from app.pricing.dispatch.terms import block_costs, period_limits
 from app.pricing.schema.result import Costs
+
+# $/MWh. A limit whose dual is below this does not bind.
+_NO_PRICE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -23,10 +27,12 @@ class UnitSchedule:
     soc: Floats
     soc_price: Floats
     """θ: row t + 1 values a MWh at the end of interval t."""
-    charge_limit_price: Floats
-    """α."""
+    limit_duals: dict[str, Floats]
+    """By the name of a limit in `battery`, the $ saved by loosening its row by 1: h α, h β, ..."""
+    end_limit_price: Floats
+    """The part of θ that comes from the priced limits on SoC at that edge."""
     discharge_limit_price: Floats
-    """β."""
+    """The $/MWh that a limit on discharged energy adds to M."""
     no_share_price: Floats
     """κ."""
     no_charge_price: Floats
@@ -56,13 +62,7 @@ class Schedule:
 
     @property
     def cost(self) -> float:
-        costs = self.costs
-        return (
-            costs["generation"]
-            + costs["storage"]
-            + costs["shortage_and_surplus"]
-            + costs["terminal"]
-        )
+        return sum(cast(dict[str, float], self.costs).values())
 
     def by_generator(self) -> tuple[Floats, Floats]:
         """Scheduled output and share, by interval and generator."""
@@ -126,7 +126,14 @@ def read(layout: Layout, model: Matrices, solution: Solution) -> Schedule:
     quantiles = np.column_stack([errors.lower, errors.upper])[:, None, :]
 
     block_cost = h @ block_costs(case, layout.blocks.coefficients, x, share).value
-    discharged = h @ (units.discharge + units.share * errors.mean[:, None])
+    costs = Costs(
+        generation=float(block_cost[:own].sum() + h @ case.fixed_cost),
+        storage=float(wear(case, units).sum()),
+        shortage_and_surplus=float(block_cost[own:].sum()),
+        terminal=float(case.units.terminal_cost(units.soc[-1]).sum()),
+    )
+    if "end_soc_min" in model.rows:
+        costs["soc_limits"] = float(case.units.end_limit_cost(units.soc[1:]).sum())
     return Schedule(
         layout=layout,
         expansion=(x, share),
@@ -139,30 +146,36 @@ def read(layout: Layout, model: Matrices, solution: Solution) -> Schedule:
         flow=flow,
         flow_at_quantiles=flow[:, :, None] + reserve_flow[:, :, None] * quantiles,
         line_price=line_price,
-        costs=Costs(
-            generation=float(block_cost[:own].sum() + h @ case.fixed_cost),
-            storage=float(discharged @ case.units.marginal_cost),
-            shortage_and_surplus=float(block_cost[own:].sum()),
-            terminal=float(case.units.terminal_cost(units.soc[-1]).sum()),
-        ),
+        costs=costs,
         residuals=solution.residuals,
         method=solution.method,
     )
 
 
+def wear(case: Case, units: UnitSchedule) -> Floats:
+    """By unit, the expected cost of its discharge in $."""
+    for_reserve = case.units.marginal_cost * units.share * case.errors.mean[:, None]
+    return case.hours @ (case.units.discharge_cost * units.discharge + for_reserve)
+
+
 def _units(reader: _Reader) -> UnitSchedule:
     initial_price = -reader.reduced_costs[reader.model.columns["soc"][0]]
+    end_limit_price = np.zeros(reader.model.columns["soc"].shape)
+    if "end_soc_min" in reader.model.rows:
+        end_limit_price[1:] = reader.dual("end_soc_min") + reader.dual("end_soc_max")
+    limit_price, no_discharge_price = _discharge_prices(reader)
     found = UnitSchedule(
         charge=np.maximum(reader.value("charge"), 0),
         discharge=np.maximum(reader.value("discharge"), 0),
         share=np.maximum(reader.value("unit_share"), 0),
         soc=reader.value("soc"),
         soc_price=np.vstack([initial_price, reader.dual("soc_balance")]),
-        charge_limit_price=-reader.price("charge_power"),
-        discharge_limit_price=-reader.price("discharge_power"),
+        limit_duals={name: -reader.dual(name) for name in reader.layout.case.physics.limits},
+        end_limit_price=end_limit_price,
+        discharge_limit_price=limit_price,
         no_share_price=reader.bound_price("unit_share"),
         no_charge_price=reader.bound_price("charge"),
-        no_discharge_price=reader.bound_price("discharge"),
+        no_discharge_price=no_discharge_price,
     )
     found, units = _alike_for_twins(found, reader.layout), reader.layout.case.units
     # For a unit with no losses and no wear, doing both at once is the same as doing the difference.
@@ -171,19 +184,45 @@ def _units(reader: _Reader) -> UnitSchedule:
     return replace(found, charge=found.charge - both, discharge=found.discharge - both)
 
 
+def _discharge_prices(reader: _Reader) -> tuple[Floats, Floats]:
+    """The price of the discharge limits, and the loss on a first MWh discharged."""
+    loss, units = reader.bound_price("discharge"), reader.layout.case.units
+    if "discharge_limit" not in reader.model.rows:
+        return np.zeros_like(loss), loss
+    price = np.maximum(reader.dual("discharge_limit"), 0)
+    ends, used_up = np.isfinite(units.discharge_limit_mwh), period_limits(units) == 0
+    for unit in np.flatnonzero(ends.any(axis=0)):
+        bounds = np.r_[0, np.flatnonzero(ends[:, unit]) + 1]
+        for period in map(slice, bounds[:-1], bounds[1:]):
+            if used_up[period.start, unit]:
+                # The limit is worth what a first MWh would earn in the period's best interval.
+                price[period, unit] = max(0, -loss[period, unit].min())
+                loss[period, unit] += price[period, unit]
+            price[period, unit] = price[period, unit].mean()
+    return price * (price > _NO_PRICE), loss
+
+
 def _alike_for_twins(found: UnitSchedule, layout: Layout) -> UnitSchedule:
     """The simplex method can break a tie between identical units. Their mean is optimal too."""
     if found.soc.shape[1] == 1:
         return found
-    traits = np.vstack([*astuple(layout.case.units), layout.no_charge, layout.no_discharge])
-    kind = np.unique(traits, axis=1, return_inverse=True)[1].ravel()
+    traits = np.vstack(
+        [*layout.case.units.arrays().values(), layout.no_charge, layout.no_discharge]
+    )
+    kinds: dict[bytes, int] = {}
+    kind = np.array([kinds.setdefault(each.tobytes(), len(kinds)) for each in traits.T])
+    if len(kinds) == len(kind):
+        return found
 
     def mean(values: Floats) -> Floats:
         sums = np.zeros_like(values)
         np.add.at(sums.T, kind, values.T)
         return np.asarray(sums[:, kind] / np.bincount(kind)[kind])
 
-    return UnitSchedule(*map(mean, astuple(found)))
+    arrays = {name: mean(part) for name, part in vars(found).items() if name != "limit_duals"}
+    return UnitSchedule(
+        **arrays, limit_duals={name: mean(dual) for name, dual in found.limit_duals.items()}
+    )
 
 
 def _flows(layout: Layout, by_block: Floats, by_unit: Floats, demand: Floats) -> Floats:

@@ -25,9 +25,10 @@ def relaxed(case: Case, guess: tuple[Floats, Floats] | None = None) -> Schedule:
 def relaxed_from(schedule: Schedule, first: int, unit: int, soc: float) -> Schedule:
     """The intervals from `first` on, as the schedule leaves them but for one unit's SoC."""
     layout, units = schedule.layout, schedule.layout.case.units
-    socs = np.clip(schedule.units.soc[first], units.min_soc, units.max_soc)
+    socs = np.clip(schedule.units.soc[first], units.min_mwh, units.max_mwh)
     socs[unit] = soc
-    case = layout.case.from_interval(first, socs, schedule.by_generator()[0][first - 1])
+    priced = layout.case.at_limit_price(schedule.units.discharge_limit_price)
+    case = priced.from_interval(first, socs, schedule.by_generator()[0][first - 1])
     rest = Layout.first(case, layout.held[first:])
     rest = replace(rest, own_node=layout.own_node, watched=layout.watched[first:])
     return _settle(rest, None, "cost")

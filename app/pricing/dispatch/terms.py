@@ -8,8 +8,9 @@ import numpy as np
 
 from app.pricing.case import Case, Floats, Mask
 from app.pricing.dispatch.layout import FREE, HELD_AT_MAX, Layout
-from app.pricing.dispatch.model import Terms
+from app.pricing.dispatch.model import Terms, coefficient_name
 from app.pricing.expectation import Expectation, expected_cost
+from app.pricing.units import Units
 
 # A shift factor below this moves a flow by 10 W for each GW, and only makes the rows denser.
 _NO_SHIFT = 1e-8
@@ -23,19 +24,17 @@ def block_costs(case: Case, coefficients: Floats, x: Floats, share: Floats) -> E
     return cost
 
 
-def terms(layout: Layout, around: tuple[Floats, Floats]) -> Terms:
-    """`around` is the expected output and share at which each block's cost is expanded."""
+def terms(layout: Layout, expansion_point: tuple[Floats, Floats]) -> Terms:
+    """Each block's cost is expanded at `expansion_point`, its expected output and share."""
     errors = layout.case.errors
     by_interval = {
         "error_mean": errors.mean,
-        "lower": errors.lower,
-        "upper": errors.upper,
         "lower_from_mean": errors.lower - errors.mean,
         "upper_from_mean": errors.upper - errors.mean,
     }
     return (
         _over(("interval",), by_interval)
-        | _blocks(layout, around)
+        | _blocks(layout, expansion_point)
         | _storage(layout)
         | _nodes(layout)
         | (_lines(layout) if layout.shape.lines else {})
@@ -53,7 +52,7 @@ def _open(where: Mask) -> Floats:
     return np.where(where, np.inf, 0.0)
 
 
-def _blocks(layout: Layout, around: tuple[Floats, Floats]) -> Terms:
+def _blocks(layout: Layout, expansion_point: tuple[Floats, Floats]) -> Terms:
     case, blocks = layout.case, layout.blocks
     errors, h = case.errors, case.hours[:, None]
     held = np.full(blocks.min_mw.shape, FREE)
@@ -64,7 +63,7 @@ def _blocks(layout: Layout, around: tuple[Floats, Floats]) -> Terms:
     level = np.where(held == HELD_AT_MAX, blocks.max_mw, blocks.min_mw)
     size = np.nan_to_num(blocks.max_mw - blocks.min_mw, posinf=0)
     beyond = size + (errors.upper - errors.lower + abs(errors.mean))[:, None]
-    x, share = around
+    x, share = expansion_point
     cost = block_costs(case, blocks.coefficients, x, share)
     return _over(
         ("interval", "block"),
@@ -87,38 +86,79 @@ def _blocks(layout: Layout, around: tuple[Floats, Floats]) -> Terms:
 def _storage(layout: Layout) -> Terms:
     case, units = layout.case, layout.case.units
     errors, h = case.errors, case.hours[:, None]
-    drawn, stored = h / units.discharge_efficiency, h * units.charge_efficiency
-    beyond = np.tile(units.max_soc - units.min_soc, (len(h), 1))
-    valued = units.terminal_value > 0
+    may_discharge = ~layout.no_discharge & (period_limits(units) > 0)
     by_interval = {
-        "max_charge": units.max_charge_mw,
-        "max_discharge": units.max_discharge_mw,
         "charge_to": _open(~layout.no_charge),
-        "discharge_to": _open(~layout.no_discharge),
+        "discharge_to": _open(may_discharge),
         "unit_share_to": _open(errors.present[:, None] & units.provides_reserve),
-        "drawn": drawn,
-        "stored": stored,
-        "drawn_at_upper": drawn * errors.upper[:, None],
-        "stored_at_lower": stored * errors.lower[:, None],
-        "cost_discharge": h * units.marginal_cost,
+        "cost_discharge": h * units.discharge_cost,
         "cost_unit_share": h * units.marginal_cost * errors.mean[:, None],
     }
+    for name, row in case.physics.rows.items():
+        by_interval[name] = -np.asarray(row.constant)
+        for variable, coefficient in row.coefficients.items():
+            by_interval[coefficient_name(name, variable)] = np.asarray(coefficient)
+    if np.isfinite(units.end_min_mwh).any() or np.isfinite(units.end_max_mwh).any():
+        by_interval |= _end_soc_limits(units)
+    if np.isfinite(units.discharge_limit_mwh).any():
+        by_interval |= _discharge_limits(units, h)
+    beyond = np.tile(units.range_mwh, (len(h), 1))
     by_edge = {
-        "soc_from": np.vstack([units.initial_soc, units.min_soc - beyond]),
-        "soc_to": np.vstack([units.initial_soc, units.max_soc + beyond]),
-    }
-    by_unit = {
-        "min_soc": units.min_soc,
-        "max_soc": units.max_soc,
-        "terminal_target": np.where(valued, units.terminal_target, -np.inf),
-        "shortfall_to": _open(valued),
-        "cost_terminal_shortfall": units.terminal_value,
+        "soc_from": np.vstack([units.initial_mwh, units.min_mwh - beyond]),
+        "soc_to": np.vstack([units.initial_mwh, units.max_mwh + beyond]),
     }
     return (
         _over(("interval", "unit"), by_interval)
         | _over(("edge", "unit"), by_edge)
-        | _over(("unit",), by_unit)
+        | _terminal_value(units)
     )
+
+
+def _end_soc_limits(units: Units) -> dict[str, Floats]:
+    priced = units.end_limit_price > 0
+    has_min, has_max = (np.isfinite(e) & priced for e in (units.end_min_mwh, units.end_max_mwh))
+    return {
+        "end_soc_min": np.where(has_min, units.end_min_mwh, -np.inf),
+        "end_soc_max": np.where(has_max, units.end_max_mwh, np.inf),
+        "soc_shortfall_to": _open(has_min),
+        "soc_excess_to": _open(has_max),
+        "end_limit_price": units.end_limit_price,
+    }
+
+
+def period_limits(units: Units) -> Floats:
+    """By interval and unit, the discharge limit of the period that the interval is in."""
+    limits = units.discharge_limit_mwh.copy()
+    if np.isfinite(limits).any():
+        for t in range(len(limits) - 2, -1, -1):
+            limits[t] = np.where(np.isinf(limits[t]), limits[t + 1], limits[t])
+    return limits
+
+
+def _discharge_limits(units: Units, hours: Floats) -> dict[str, Floats]:
+    """A limit of 0 fixes discharge instead, as its row would have no unique dual."""
+    limits, ends = period_limits(units), np.isfinite(units.discharge_limit_mwh)
+    counted = np.isfinite(limits) & (limits > 0)
+    limits, beyond = np.where(counted, limits, 0), counted * units.range_mwh
+    return {
+        "discharged_from": -beyond,
+        "discharged_to": limits + beyond * ~ends,
+        "counted_hours": counted * hours,
+        "period_continues": counted * np.vstack([np.zeros_like(ends[:1]), ~ends[:-1]]) * 1.0,
+    }
+
+
+def _terminal_value(units: Units) -> Terms:
+    """A negative value is a cost on all the energy, and each segment's value is counted from it."""
+    lowest = np.minimum(units.terminal_value[-1], 0)
+    value, edges = units.terminal_value - lowest, units.terminal_mwh
+    widths = np.diff(edges, axis=0) * (value > 0)
+    target = np.where(widths.any(axis=0), edges[0] + widths.sum(axis=0), -np.inf)
+    # A bound on the dearest segment would only repeat the rows that keep the SoC in its range.
+    dearest = (widths > 0) & (np.cumsum(widths > 0, axis=0) == 1)
+    by_segment = {"unfilled_to": np.where(dearest, np.inf, widths).T, "cost_unfilled": value.T}
+    by_unit = {"terminal_target": target, "cost_last_soc": -lowest}
+    return _over(("unit", "segment"), by_segment) | _over(("unit",), by_unit)
 
 
 def _nodes(layout: Layout) -> Terms:

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Iterable
 from datetime import datetime
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 from zoneinfo import ZoneInfo
 
 import orjson
@@ -139,6 +139,24 @@ Series = Annotated[list[_T], Field(min_length=1, max_length=sizes.MAX_INTERVALS)
 OneOrSeries = Annotated[
     Annotated[_T, Tag("<one>")] | Annotated[Series[_T], Tag("<list>")], Discriminator(_shape)
 ]
+
+
+def _count_or_word(value: Any) -> str:
+    return "<word>" if isinstance(value, str) else "<one>"
+
+
+# "auto" gives this many segments.
+AUTO_SEGMENTS = 10
+Segments = Annotated[
+    Annotated[Count, Field(ge=1, le=sizes.MAX_SEGMENTS), Tag("<one>")]
+    | Annotated[Literal["auto"], Tag("<word>")],
+    Discriminator(_count_or_word),
+]
+
+
+def as_list(value: float | list[float] | None) -> list[float]:
+    """The numbers of a field that may be absent, one number or a series."""
+    return [] if value is None else value if isinstance(value, list) else [value]
 
 
 def require_length(path: FieldPath, value: object, length: int, of: str = "interval") -> None:

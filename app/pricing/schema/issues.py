@@ -33,7 +33,7 @@ def describe(errors: Iterable[Mapping[str, Any]]) -> list[Issue]:
 
 def _describe(error: Mapping[str, Any]) -> Issue:
     # pydantic names the member of a union in the path, where a user expects only fields.
-    tags = ("<one>", "<list>", *COST_KINDS)
+    tags = ("<one>", "<list>", "<word>", *COST_KINDS)
     path = tuple(part for part in error["loc"] if part not in tags)
     cause = error.get("ctx", {}).get("error")
     if isinstance(cause, InputError):

@@ -107,7 +107,7 @@ class PriceRunRequest(PriceHorizon):
             require_length(("nodes", index, "day_ahead"), node.day_ahead, length, of)
         known = {node.id for node in self.nodes}
         for index, unit in enumerate(self.storage):
-            require_length(("storage", index, "available_mw"), unit.available_mw, length, of)
+            unit.require_lengths(("storage", index), length, of)
             if unit.bus not in known and (unit.bus is not None or len(known) > 1):
                 fault = "no bus" if unit.bus is None else f"unknown bus '{unit.bus}'"
                 raise InputError(

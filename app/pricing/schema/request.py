@@ -10,6 +10,7 @@ from app.pricing.schema import sizes
 from app.pricing.schema.as_sent import sent_list, sent_object
 from app.pricing.schema.costs import generator_blocks_as_sent
 from app.pricing.schema.fields import (
+    AUTO_SEGMENTS,
     Cost,
     Count,
     Flag,
@@ -19,6 +20,7 @@ from app.pricing.schema.fields import (
     OneOrSeries,
     Power,
     Price,
+    Segments,
     Series,
     Time,
     doc,
@@ -80,8 +82,11 @@ class PowerSystem(Input):
     storage: list[StorageUnit] = doc(
         "The storage units to price.", min_length=1, max_length=sizes.MAX_UNITS
     )
-    segments: Count = doc(
-        "Equal SoC segments in each curve.", "count", default=10, ge=1, le=sizes.MAX_SEGMENTS
+    segments: Segments = doc(
+        f"Equal SoC segments in each curve. `auto` gives {AUTO_SEGMENTS} unequal ones, placed by "
+        "unit and interval where the value of stored energy bends.",
+        "count",
+        default=10,
     )
     limits: Limits = doc("The market's price limits.", default=Limits())
     network: Network | None = doc("A DC network. One bus if absent.", default=None)
@@ -93,6 +98,10 @@ class PowerSystem(Input):
         "`system` for such a system, and `price_taker` otherwise.",
         default=None,
     )
+
+    @property
+    def segment_count(self) -> int:
+        return AUTO_SEGMENTS if self.segments == "auto" else self.segments
 
     @property
     def soc_is_only_link(self) -> bool:
@@ -178,12 +187,11 @@ class RunRequest(PowerSystem, Horizon):
     def _check_lengths(self) -> None:
         length, of = len(self.net_load_mw), "interval of net_load_mw"
         require_length(("interval_minutes",), self.interval_minutes, length, of)
-        for field in ("generators", "storage"):
-            for index, resource in enumerate(getattr(self, field)):
-                require_length((field, index, "available_mw"), resource.available_mw, length, of)
         for index, generator in enumerate(self.generators):
-            offers = generator.cost_by_interval
-            require_length(("generators", index, "cost_by_interval"), offers, length, of)
+            for name in ("available_mw", "cost_by_interval"):
+                require_length(("generators", index, name), getattr(generator, name), length, of)
+        for index, unit in enumerate(self.storage):
+            unit.require_lengths(("storage", index), length, of)
         if self.forecast_error.time_of_day is None:
             try:
                 self.forecast_error.require_lengths(length, of)
@@ -225,6 +233,8 @@ class RunRequest(PowerSystem, Horizon):
     def _check_size_as_sent(cls, data: dict[str, Any]) -> None:
         intervals, units = (len(sent_list(data.get(name))) for name in ("net_load_mw", "storage"))
         segments = data.get("segments", cls.model_fields["segments"].default)
+        if segments == "auto":
+            segments = 5 * AUTO_SEGMENTS  # Placing them takes the memory of this many.
         if not isinstance(segments, int | float) or not 0 < segments < math.inf:
             segments = 1  # Validation refuses it next.
         _require_at_most(
@@ -248,7 +258,7 @@ class RunRequest(PowerSystem, Horizon):
             _require_at_most(
                 ("system_curves",) if self.system_curves else ("curve_method",),
                 "The number of dispatches that these `system` curves need",
-                2 * len(chosen_units) * len(chosen_intervals) * (self.segments + 1),
+                2 * len(chosen_units) * len(chosen_intervals) * (self.segment_count + 1),
                 sizes.MAX_RESOLVES,
                 "Set curve_intervals, or choose units and intervals with system_curves instead.",
             )

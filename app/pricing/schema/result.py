@@ -61,6 +61,12 @@ class CurveInterval(TypedDict):
     max_discharge_mw: Annotated[float, doc("Discharge power available.", "MW")]
     curve_method: Annotated[CurveMethod, doc("How this interval's curve was made.")]
     segments: Annotated[list[Segment], doc("The curve, from empty to full.")]
+    discharge_limit_price: NotRequired[
+        Annotated[
+            float,
+            doc("With `discharge_limits`: what they add to discharge bids and ceilings.", "$/MWh"),
+        ]
+    ]
 
 
 class UnitInterval(CurveInterval):
@@ -88,6 +94,17 @@ class UnitFacts(TypedDict):
     charge_efficiency: Annotated[float, doc("Share of charged energy stored.", "fraction")]
     discharge_efficiency: Annotated[float, doc("Share of drawn energy delivered.", "fraction")]
     marginal_cost: Annotated[float, doc("Cost of each MWh discharged.", "$/MWh")]
+    initial_soc: NotRequired[Annotated[float, doc("The SoC that the run was given.", "fraction")]]
+    physics: NotRequired[
+        Annotated[
+            dict[str, float],
+            doc(
+                "For a unit with self-discharge, a taper or a reserve duration: those fields of "
+                "the request, and its ratings.",
+                "that of each field",
+            ),
+        ]
+    ]
 
 
 class UnitResult(UnitFacts):
@@ -156,7 +173,10 @@ class Costs(TypedDict):
     generation: Annotated[float, doc("Expected cost of the generators.", "$")]
     storage: Annotated[float, doc("Expected marginal cost of discharge.", "$")]
     shortage_and_surplus: Annotated[float, doc("At the price cap and floor.", "$")]
-    terminal: Annotated[float, doc("Cost of ending below the terminal targets.", "$")]
+    terminal: Annotated[float, doc("Value of the room left unfilled at the end.", "$")]
+    soc_limits: NotRequired[
+        Annotated[float, doc("Cost of missing `end_soc_min` or `end_soc_max`, if given.", "$")]
+    ]
 
 
 class FixedDirection(TypedDict):

@@ -28,7 +28,7 @@ def caiso_style(case: Case, day_ahead_price: Floats) -> float:
     """
     units, ranked = case.units, np.sort(day_ahead_price)
     power = max(units.max_discharge_mw.max(), 1e-9)
-    duration = (units.max_soc[0] - units.min_soc[0]) / power / case.hours[0]
+    duration = (units.max_mwh[0] - units.min_mwh[0]) / power / case.hours[0]
     count = min(max(round(duration), 1), len(ranked))
     round_trip = units.charge_efficiency[0] * units.discharge_efficiency[0]
     cost = ranked[:count].mean() / round_trip + units.marginal_cost[0]

@@ -19,7 +19,7 @@ class Bids(NamedTuple):
     def equal(cls, case: Case, discharge: Floats, charge: Floats) -> Self:
         """Of a case's one unit, in equal segments."""
         units = case.units
-        edges = np.linspace(units.min_soc, units.max_soc, discharge.shape[-1] + 1, axis=1)
+        edges = np.linspace(units.min_mwh, units.max_mwh, discharge.shape[-1] + 1, axis=1)
         return cls(edges, discharge[..., None, :], charge[..., None, :])
 
 
@@ -41,4 +41,4 @@ def soc_after(case: Case, interval: int, soc_mwh: Floats, output_mw: Floats) -> 
     units = case.units
     factor = np.where(output_mw > 0, 1 / units.discharge_efficiency, units.charge_efficiency)
     drawn = case.hours[interval] * output_mw * factor
-    return np.clip(soc_mwh - drawn, units.min_soc, units.max_soc)
+    return np.clip(soc_mwh - drawn, units.min_mwh, units.max_mwh)

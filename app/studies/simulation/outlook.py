@@ -9,6 +9,7 @@ import numpy as np
 from app.pricing.case import Case, Floats
 from app.pricing.curves import stochastic
 from app.pricing.curves.methods import system_by_recursion
+from app.pricing.curves.segments import segmented
 from app.pricing.dispatch.schedule import Schedule
 from app.pricing.dispatch.solve import physical
 from app.pricing.forecast import forecast
@@ -73,12 +74,13 @@ class Outlook:
         return np.column_stack([np.interp(z, stochastic.SCORES, row) for z, row in pairs])
 
     def system_values(self, case: Case) -> Floats:
-        return system_by_recursion(case, self.request.segments)[0].prices
+        cells = system_by_recursion(case, self.request.segment_count)[0].cells[0]
+        return segmented(cells, cells, self.request.segment_count).value
 
     def stochastic_values(self, case: Case) -> Floats:
         """For this horizon's case, or for what is left of it."""
         net_loads = stochastic.possible_net_loads(case, self._shapes[-len(case.hours) :])
-        return stochastic.opportunity_prices(case, net_loads, self.request.segments)
+        return stochastic.opportunity_prices(case, net_loads, self.request.segment_count)
 
     def price_taker_values(self, segments: int) -> Floats:
         prices = self.energy_price, self.price_deviation
@@ -88,12 +90,12 @@ class Outlook:
         """The intervals from this one on, as a run with `latest_error` would see them."""
         update = {"net_load_mw": self.request.net_load_mw[interval:], "latest_error": latest}
         expected = forecast(self.request.model_copy(update=update), self.prepared.times[interval:])
-        rest = self.case.from_interval(interval, self.case.units.initial_soc, np.zeros(0))
+        rest = self.case.from_interval(interval, self.case.units.initial_mwh, np.zeros(0))
         return replace(rest, net_load=expected.net_load, errors=expected.errors)
 
     def plans(self, policies: Collection[Policy], latest: list[LatestError | None]) -> Plans:
         """`latest` holds, for each interval, the newest error that is known before it starts."""
-        segments = self.request.segments
+        segments = self.request.segment_count
         found: Plans = {}
         if "default_bids" in policies:
             found["default_bids"] = self.default_values

@@ -52,7 +52,7 @@ class Played(NamedTuple):
 
 def walk(case: Case, net_loads: Floats, turn: Turn) -> Played:
     """Clear and settle each interval in turn. The rows of `net_loads` are scenarios."""
-    soc = np.tile(case.units.initial_soc, (len(net_loads), 1))
+    soc = np.tile(case.units.initial_mwh, (len(net_loads), 1))
     accounts, prices = [], []
     for t, net_load in enumerate(net_loads.T):
         cleared = turn(t, soc)

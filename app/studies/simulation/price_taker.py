@@ -5,12 +5,14 @@ import numpy as np
 from app.market.clearing import in_merit_order
 from app.pricing.bids import bids
 from app.pricing.case import Case, Floats
-from app.pricing.curves.stochastic import SCORES, recurse_on_grid
+from app.pricing.curves.stochastic import SCORES, independent_states
 from app.pricing.merit_order import MeritOrder
 from app.studies.simulation.fleet import Bids, offers_at, soc_after
 
 # A unit that schedules itself is not held to the market's number of segments.
 PLAN_SEGMENTS = 100
+# $/MWh. No unit sells at this price.
+_NEVER = -1e8
 _UNLIMITED_MW = np.array([-1e12, 1e12])
 
 
@@ -20,12 +22,9 @@ def opportunity_prices(case: Case, price: Floats, deviation: Floats, segments: i
     V_{t-1}(e) = E max λ (p - b) - M p + V_t(e - p / ηd + b ηc),   p = 0 where λ < 0
     """
     possible = price[:, None] + deviation[:, None] * SCORES
-    possible = np.clip(possible, case.price_floor, case.price_cap)[..., None]
-
-    def revenue(interval: int, output: Floats) -> tuple[Floats, Floats]:
-        return possible[interval].repeat(len(output) - 1, axis=1), possible[interval] >= 0
-
-    return recurse_on_grid(case, revenue, segments)
+    possible = np.clip(possible, case.price_floor, case.price_cap)
+    selling = np.where(possible < 0, _NEVER, possible)
+    return independent_states(case, np.stack([possible, selling], axis=2), segments)
 
 
 def price_taker_bids(case: Case, values: Floats) -> tuple[Floats, Floats]:
@@ -37,7 +36,7 @@ def price_taker_bids(case: Case, values: Floats) -> tuple[Floats, Floats]:
 def self_schedule(case: Case, values: Floats, price: Floats) -> Floats:
     """The unit's output by interval, if it trusts these prices and believes it cannot move them."""
     discharge, charge = price_taker_bids(case, values)
-    soc, output = case.units.initial_soc[None], np.zeros(len(price))
+    soc, output = case.units.initial_mwh[None], np.zeros(len(price))
     for t, expected in enumerate(price):
         market = MeritOrder(np.full(2, expected), _UNLIMITED_MW, expected * _UNLIMITED_MW)
         offers = offers_at(case, t, soc, Bids.equal(case, discharge[t], charge[t]))

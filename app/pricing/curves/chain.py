@@ -1,0 +1,311 @@
+"""The stochastic recursion, for a unit that acts once it knows each step's prices.
+
+The world is in one of several states, which follow a Markov chain. A state may be a level of net
+load or of a price spread. States that never change are scenarios with perfect foresight. With V
+the value of stored energy in $, and `earned` what a move earns at the state's prices,
+
+    V_{t-1}(e, s) = Σ_r P(r | s) max over moves [earned_t(move, r) + V_t(e after the move, r)]
+
+V is held on a grid of SoCs, so its slopes are approximate. The unit holds no reserve, and as in
+the other curves, (1g) is relaxed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from app.pricing.case import Floats, Indices
+from app.pricing.curves.compiled import compiled
+from app.pricing.curves.physics import CHARGE, DISCHARGE, RIGHT, SOC, Physics
+
+_SIMD = {"reassoc", "contract", "nsz"}
+
+
+class Chain(NamedTuple):
+    """Step t's states follow from step t - 1's by the matrix `transitions[index[t]]`."""
+
+    transitions: Floats
+    """By matrix, state before and state after."""
+    index: Indices
+
+    @classmethod
+    def of_scenarios(cls, steps: int, count: int) -> "Chain":
+        return cls(np.eye(count)[None], np.zeros(steps, np.intp))
+
+
+class Values(NamedTuple):
+    """Values of a stored MWh are in $/MWh, and the last axis runs from empty to full."""
+
+    at_end: Floats
+    """By recorded step, state in that step, and cell."""
+    at_start: Floats
+    """Before the first step, by its state and the grid's cells."""
+    end_soc: Floats
+    """By step, state and grid point, the SoC that the best move ends at. Empty unless asked for."""
+
+
+def outputs(physics: Physics, pieces: int) -> Floats:
+    """By step, the MW at the edges of the pieces, from the most charge to the most discharge."""
+    reach = _most_moves(physics)
+    charge = reach[:, :1] / physics.end_soc[:, CHARGE, None]
+    discharge = reach[:, 1:] / -physics.end_soc[:, DISCHARGE, None]
+    side = np.linspace(0, 1, pieces + 1)
+    return np.hstack([charge * (side - 1), discharge * side[1:]])
+
+
+def recurse(
+    physics: Physics,
+    prices: Floats,
+    chain: Chain,
+    later: Floats,
+    cells: int,
+    record: Indices | None = None,
+    with_moves: bool = False,
+) -> Values:
+    """`prices` is by step and state, and for a unit that moves prices by piece of `outputs` too.
+
+    `later` is the value after the last step on the grid, by state or the same for all. Its length
+    sets the grid, and is a multiple of `cells`. `record` lists the steps wanted, in rising order.
+    """
+    if prices.ndim == 2:
+        prices = np.repeat(prices[..., None], 2, axis=2)
+    steps, states, _ = prices.shape
+    if later.shape[-1] % cells or steps != len(physics.hours) or steps != len(chain.index):
+        raise ValueError("The grid, the prices, the chain and the unit's steps do not fit.")
+    return _recurse(
+        physics,
+        np.ascontiguousarray(prices, float),
+        Chain(np.ascontiguousarray(chain.transitions, float), np.array(chain.index, np.intp)),
+        np.array(np.broadcast_to(later, (states, later.shape[-1])), float, order="C"),
+        cells,
+        np.arange(steps) if record is None else np.array(record, np.intp),
+        with_moves,
+    )
+
+
+def mean_outputs(
+    physics: Physics, values: Values, chain: Chain, weights: Floats, soc: float
+) -> Floats:
+    """By step and state, the unit's output in MW if it starts from `soc` and moves at its best.
+
+    `weights` are the first step's probabilities. Only each state's mean SoC is followed, which is
+    exact for scenarios.
+    """
+    steps, states, points = values.end_soc.shape
+    found, start, own = np.empty((steps, states)), np.full(states, soc), np.arange(states)
+    for t, ends in enumerate(values.end_soc):
+        below = np.minimum((start * (points - 1)).astype(int), points - 2)
+        above = start * (points - 1) - below
+        end = ends[own, below] * (1 - above) + ends[own, below + 1] * above
+        row = physics.end_soc[t]
+        moved = end - row[SOC] * start
+        found[t] = moved / np.where(moved < 0, row[DISCHARGE], -row[CHARGE])
+        if t + 1 < steps:
+            transition = chain.transitions[chain.index[t + 1]]
+            mass, weights = (weights * end) @ transition, weights @ transition
+            start = np.clip(mass / np.maximum(weights, 1e-300), 0, 1)
+    return found
+
+
+@compiled(cache=True)
+def _most_moves(physics: Physics) -> Floats:
+    """By step, the largest rise and fall of the SoC that any start could allow."""
+    found = np.empty((len(physics.hours), 2))
+    for t in range(len(found)):
+        for side, direction in enumerate((CHARGE, DISCHARGE)):
+            most = np.inf
+            for row in physics.limits[t]:
+                if row[direction] > 0:
+                    most = min(most, (row[RIGHT] - min(row[SOC], 0.0)) / row[direction])
+            found[t, side] = max(most, 0.0) * abs(physics.end_soc[t, direction])
+    return found
+
+
+@compiled(cache=True)
+def _recurse(
+    physics: Physics,
+    prices: Floats,
+    chain: Chain,
+    later: Floats,
+    cells: int,
+    record: Indices,
+    with_moves: bool,
+) -> Values:
+    steps, states, pieces = prices.shape
+    count = later.shape[1]
+    found = Values(
+        np.empty((len(record), states, cells)),
+        np.empty((states, count)),
+        np.empty((steps * with_moves, states, count + 1)),
+    )
+    # V is in $ per MWh of the unit's range, so that its slopes are prices.
+    after, before = np.zeros((states, count + 1)), np.empty((states, count + 1))
+    for state in range(states):
+        for point in range(count):
+            after[state, point + 1] = after[state, point] + later[state, point] / count
+    most, ends, reach = _most_moves(physics), np.empty(count + 1), np.empty((2, count + 1))
+    worth, width = np.empty(pieces), np.empty(pieces)
+    recorded = len(record) - 1
+    for t in range(steps - 1, -1, -1):
+        _add_end_limits(physics, t, after)
+        if recorded >= 0 and record[recorded] == t:
+            _slopes(after, found.at_end[recorded])
+            recorded -= 1
+        row, kept = physics.end_soc[t], physics.end_soc[t, SOC]
+        mwh_per_mw = physics.hours[t] / physics.range_mwh
+        bought, sold = mwh_per_mw / row[CHARGE], -mwh_per_mw / row[DISCHARGE]
+        tapered = _reach(physics, t, most[t, 0], most[t, 1], reach)
+        for state in range(states):
+            for piece in range(pieces):
+                price, charging = prices[t, state, piece], 2 * piece < pieces
+                earned = (price - physics.discharge_cost[t]) * sold
+                worth[piece] = price * bought if charging else earned
+                width[piece] = 2 * most[t, 0 if charging else 1] / pieces
+            _sort(worth, width)
+            _best_moves(worth, width, most[t, 0], kept, after, state, before, ends)
+            if tapered:
+                _within_reach(worth, width, most[t, 0], kept, reach, after, state, before, ends)
+            if with_moves:
+                for point in range(count + 1):
+                    found.end_soc[t, state, point] = ends[point]
+        if t:
+            _expect(chain.transitions[chain.index[t]], before, after)
+    _slopes(before, found.at_start)
+    return found
+
+
+@compiled(inline="always")
+def _sort(worth: Floats, width: Floats) -> None:
+    """Dearest first. They are in order already, except where losses pay at a negative price."""
+    for piece in range(1, len(worth)):
+        while piece and worth[piece] > worth[piece - 1] + 1e-9:
+            worth[piece], worth[piece - 1] = worth[piece - 1], worth[piece]
+            width[piece], width[piece - 1] = width[piece - 1], width[piece]
+            piece -= 1
+
+
+@compiled(inline="always")
+def _best_moves(
+    worth: Floats,
+    width: Floats,
+    most_in: float,
+    kept: float,
+    after: Floats,
+    state: int,
+    before: Floats,
+    ends: Floats,
+) -> None:
+    """Give each MWh held its dearest use: one of this step's pieces, or being kept for later.
+
+    Not charging is a use too, so the count starts from the most charge.
+    """
+    count = len(ends) - 1
+    step = kept / count
+    drawn, earned, point, saved = -most_in, 0.0, 0, 0
+    for piece in range(len(worth) + 1):
+        last = piece == len(worth)
+        least = -np.inf if last else worth[piece] / count
+        while saved < count and after[state, saved + 1] - after[state, saved] > least:
+            saved += 1
+        while point <= count and (last or point * step <= drawn + saved / count):
+            ends[point] = point * step - drawn
+            before[state, point] = earned + _at(after, state, ends[point])
+            point += 1
+        if not last:
+            end = saved / count
+            while point <= count and point * step <= drawn + width[piece] + end:
+                used = point * step - end - drawn
+                ends[point] = end
+                before[state, point] = earned + worth[piece] * used + after[state, saved]
+                point += 1
+            drawn, earned = drawn + width[piece], earned + worth[piece] * width[piece]
+
+
+@compiled(inline="always")
+def _at(values: Floats, state: int, soc: float) -> float:
+    count = values.shape[1] - 1
+    point = np.uint64(min(max(int(soc * count), 0), count - 1))
+    low, high = values[state, point], values[state, point + np.uint64(1)]
+    return float(low + (high - low) * (soc * count - point))
+
+
+@compiled()
+def _reach(physics: Physics, t: int, most_in: float, most_out: float, reach: Floats) -> bool:
+    """Write the largest rise and fall from each grid point.
+
+    Returns whether any is less than both the step's largest and the SoC's range allow.
+    """
+    count, kept, tapered = reach.shape[1] - 1, physics.end_soc[t, SOC], False
+    for side, direction in enumerate((CHARGE, DISCHARGE)):
+        for point in range(count + 1):
+            soc = kept * point / count
+            reach[side, point] = min(most_out, soc) if side else min(most_in, 1 - soc)
+        for row in physics.limits[t]:
+            if row[direction] > 0 and row[SOC] != 0:
+                per_mw = abs(physics.end_soc[t, direction]) / row[direction]
+                for point in range(count + 1):
+                    move = max(row[RIGHT] - row[SOC] * point / count, 0.0) * per_mw
+                    if move < reach[side, point] - 1e-9:
+                        reach[side, point], tapered = move, True
+    return tapered
+
+
+@compiled()
+def _within_reach(
+    worth: Floats,
+    width: Floats,
+    most_in: float,
+    kept: float,
+    reach: Floats,
+    after: Floats,
+    state: int,
+    before: Floats,
+    ends: Floats,
+) -> None:
+    """V is concave, so where the best move is out of reach, the nearest one is best."""
+    count = len(ends) - 1
+    for point in range(count + 1):
+        idle = kept * point / count
+        end = min(max(ends[point], idle - reach[1, point]), idle + reach[0, point])
+        if end != ends[point]:
+            left, earned = idle - end + most_in, 0.0
+            for piece in range(len(worth)):
+                earned += worth[piece] * min(max(left, 0.0), width[piece])
+                left -= width[piece]
+            ends[point], before[state, point] = end, earned + _at(after, state, end)
+
+
+@compiled()
+def _add_end_limits(physics: Physics, t: int, values: Floats) -> None:
+    low, high, count = physics.end_min[t], physics.end_max[t], values.shape[1] - 1
+    if low > 0 or high < 1:
+        price = physics.end_limit_cost / physics.range_mwh
+        for state in range(len(values)):
+            for point in range(count + 1):
+                outside = max(low - point / count, 0.0) + max(point / count - high, 0.0)
+                values[state, point] -= price * outside
+
+
+@compiled(fastmath=_SIMD)
+def _expect(transition: Floats, values: Floats, found: Floats) -> None:
+    points = np.uint64(values.shape[1])
+    for state in range(len(values)):
+        for point in range(points):
+            found[state, point] = 0.0
+        for following in range(len(values)):
+            chance = transition[state, following]
+            if chance > 1e-10:
+                # Only slopes matter, and leaving out V(empty) keeps V small.
+                empty = values[following, 0]
+                for point in range(points):
+                    found[state, point] += chance * (values[following, point] - empty)
+
+
+@compiled()
+def _slopes(values: Floats, found: Floats) -> None:
+    cells = found.shape[1]
+    stride = (values.shape[1] - 1) // cells
+    for state in range(len(values)):
+        for cell in range(cells):
+            rise = values[state, (cell + 1) * stride] - values[state, cell * stride]
+            found[state, cell] = rise * cells
