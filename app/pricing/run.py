@@ -69,6 +69,7 @@ def warm_up() -> None:
         "generators": [{"id": "generator", "max_mw": 1000, "cost": cost}],
         "storage": [{"id": "unit", "initial_soc": 0, **unit}],
     }
-    found = price(RunRequest.model_validate(request))["intervals"][0]["energy_price"]
-    if abs(found - 30) > 1e-4:
-        raise PricingError("solver_unavailable", f"The self-test priced 30 $/MWh as {found}.")
+    for options in ({}, {"curve_method": "stochastic", "segments": "auto"}):
+        result = price(RunRequest.model_validate(request | options))
+        if abs((found := result["intervals"][0]["energy_price"]) - 30) > 1e-4:
+            raise PricingError("solver_unavailable", f"The self-test priced 30 $/MWh as {found}.")

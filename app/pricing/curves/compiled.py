@@ -5,6 +5,7 @@ the functions that it calls. It is tied to the source's path. And it refuses to 
 where it cannot write. Here machine code is filed under a hash of all that went into it.
 """
 
+import ast
 import hashlib
 import inspect
 import logging
@@ -14,6 +15,7 @@ import time
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -27,13 +29,10 @@ log = logging.getLogger(__name__)
 F = TypeVar("F", bound=Callable[..., Any])
 
 _HERE = Path(__file__).parent
-# Compiled code may take functions and constants from these files, and from no others.
-_SOURCES = (
-    *sorted(_HERE.glob("*.py")),
-    _HERE.parent / "battery.py",
-    _HERE.parent / "expectation.py",
-)
-_SOURCE_TEXT = b"".join(path.read_bytes() for path in _SOURCES if path.exists())
+# Compiled code may take functions and constants from these modules, and from no others.
+_KERNELS = {"app.pricing.expectation": _HERE.parent / "expectation.py"} | {
+    f"app.pricing.curves.{path.stem}": path for path in _HERE.glob("*.py")
+}
 _KEEP_SECONDS = 90 * 86_400
 
 
@@ -52,6 +51,19 @@ def compiled(*, cache: bool = False, **options: Any) -> Callable[[F], F]:
     return decorate
 
 
+@cache
+def _sources(file: Path) -> bytes:
+    """The text of a file, and of the kernels' modules that it imports, directly or not."""
+    text = file.read_bytes()
+    imported = {
+        name
+        for node in ast.parse(text).body
+        if isinstance(node, ast.ImportFrom)
+        for name in (node.module, *(f"{node.module}.{alias.name}" for alias in node.names))
+    }
+    return text + b"".join(_sources(_KERNELS[name]) for name in sorted(_KERNELS.keys() & imported))
+
+
 def _folders() -> list[Path]:
     """Where machine code is looked for. It is written to the first that allows it."""
     chosen = [Path(numba.config.CACHE_DIR).absolute()] if numba.config.CACHE_DIR else []
@@ -68,7 +80,7 @@ class _DiskCache:
     def __init__(self, function: Callable[..., Any]) -> None:
         self._name = function.__name__
         self._inputs = (
-            hashlib.sha256(_SOURCE_TEXT + Path(inspect.getfile(function)).read_bytes()).digest(),
+            hashlib.sha256(_sources(Path(inspect.getfile(function)))).digest(),
             (function.__module__, function.__qualname__, function.__code__.co_firstlineno),
             dumps([cell.cell_contents for cell in function.__closure__ or ()]),
             (sys.implementation.cache_tag, numba.__version__, np.__version__),

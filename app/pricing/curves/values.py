@@ -27,7 +27,7 @@ def against_generators(case: Case, cells: int, tolerance: float) -> Recursion:
 def against_prices(
     case: Case, energy: Floats, reserve: Floats, cells: int, tolerance: float
 ) -> Iterator[Recursion]:
-    """For each unit, Σ h π less its best profit at these λ and π, which are by interval and unit."""
+    """For each unit, Σ h π less its best profit at these λ and π, by interval and unit."""
     offers = np.zeros((len(case.hours), 4, 3))
     offers[:, :, :2] = [[1, 0], [-1, 0], [0, 1], [0, 1]]
     problems = _problems(case, np.zeros(len(case.hours)), offers, np.zeros(0, np.intp))

@@ -44,7 +44,8 @@ def coefficient_name(row: str, variable: str) -> str:
 
 
 def build(shape: Shape, terms: Terms) -> linopy.Model:
-    model = linopy.Model()
+    # It writes no file, but would otherwise demand a writable temporary folder.
+    model = linopy.Model(solver_dir=".")
     k = xr.Dataset(
         {
             name: xr.DataArray(
