@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from app.pricing.failures import FieldPath, InputError
 from app.pricing.schema import sizes
+from app.pricing.schema.after_horizon import AfterHorizon
 from app.pricing.schema.as_sent import sent_list, sent_object
 from app.pricing.schema.costs import generator_blocks_as_sent
 from app.pricing.schema.fields import (
@@ -17,6 +18,7 @@ from app.pricing.schema.fields import (
     Id,
     Input,
     Minutes,
+    Number,
     OneOrSeries,
     Power,
     Price,
@@ -98,6 +100,16 @@ class PowerSystem(Input):
         "`system` for such a system, and `price_taker` otherwise.",
         default=None,
     )
+    ceiling_coverage: Number | None = doc(
+        "The share of truthful bids that the ceilings are to cover. A truthful bid is the one that "
+        "a unit would make if it knew the net load to come. With this or `recent_days`, ceilings "
+        "come from scenarios of net load, and otherwise from one high net load. If absent: 1 - "
+        "`risk.epsilon`.",
+        "fraction",
+        default=None,
+        ge=0.5,
+        le=0.999,
+    )
 
     @property
     def segment_count(self) -> int:
@@ -144,6 +156,11 @@ class Horizon(Input):
     net_load_mw: Series[Power] = doc("Forecast of load minus renewables, per interval.", "MW")
     latest_error: LatestError | None = doc(
         "The newest observed error. Needs `forecast_error.autocorrelation`.", default=None
+    )
+    after_horizon: AfterHorizon | None = doc(
+        "How energy left at the end is valued. Without this or a unit's `terminal`, it is "
+        "worthless, as in the paper.",
+        default=None,
     )
     system_curves: SystemCurves | None = doc(
         "Ask for `system` curves for chosen units and intervals only.", default=None
