@@ -17,6 +17,8 @@ _PRICE_TOLERANCE = 1e-6
 _FLOW_TOLERANCE = 1e-7
 # Once one limit is broken, those this close to breaking come in with it, which saves rounds.
 _NEARLY_FULL = 0.98
+# A line that is full in one interval is watched in all those in which it is this loaded.
+_BUSY = 0.8
 _LINES_PER_ROUND = 4
 
 
@@ -34,7 +36,7 @@ def with_violated(schedule: Schedule) -> Layout | None:
 
     loading = _unwatched_loading(schedule)
     if (loading > 1 + _FLOW_TOLERANCE).any():
-        watched = layout.watching(loading > _NEARLY_FULL).watched
+        watched = _watching(layout, loading, _NEARLY_FULL).watched
 
     if not own_node.all():
         own_node = own_node | _wants_shortage_or_surplus(schedule)
@@ -52,11 +54,18 @@ def with_worst_lines(rough: Schedule) -> tuple[Layout, bool]:
     """
     layout, loading = rough.layout, _unwatched_loading(rough)
     if loading.max() <= 1.001:
-        return layout.watching(loading > _NEARLY_FULL), False
+        return _watching(layout, loading, _NEARLY_FULL), False
     worst = loading.max(axis=(2, 3))
     count = min(worst.shape[1], _LINES_PER_ROUND + len(layout.lines) // 2)
     least = np.maximum(np.sort(worst, axis=1)[:, -count], _NEARLY_FULL)
-    return layout.watching(loading >= least[:, None, None, None]), True
+    return _watching(layout, loading, least[:, None, None, None]), True
+
+
+def _watching(layout: Layout, loading: Floats, least: Floats | float) -> Layout:
+    """With the limits loaded to `least`, and with the busy intervals of all lines that have one."""
+    full = loading >= least
+    known = (full | layout.watched).any(axis=(0, 2), keepdims=True)
+    return layout.watching(full | (known & (loading > _BUSY)))
 
 
 def _unwatched_loading(schedule: Schedule) -> Floats:
