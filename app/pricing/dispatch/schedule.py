@@ -188,7 +188,7 @@ def _discharge_prices(reader: _Reader) -> tuple[Floats, Floats]:
     """The price of the discharge limits, and the loss on a first MWh discharged."""
     loss, units = reader.bound_price("discharge"), reader.layout.case.units
     if "discharge_limit" not in reader.model.rows:
-        return np.zeros_like(loss), loss
+        return units.discharge_limit_price, loss
     price = np.maximum(reader.dual("discharge_limit"), 0)
     ends, used_up = np.isfinite(units.discharge_limit_mwh), period_limits(units) == 0
     for unit in np.flatnonzero(ends.any(axis=0)):
