@@ -4,6 +4,7 @@ Each unit is its own zlib-compressed JSON document with one interval per line, s
 inflates one unit only as far as the interval that it needs, and parses only that line.
 """
 
+import io
 import re
 import time
 import uuid
@@ -87,8 +88,13 @@ def render(
     fields: Mapping[str, Any], result: bytes, units: Iterable[bytes], curve_intervals: int | None
 ) -> bytes:
     """The JSON of a run: `fields`, then the packed result and units."""
-    storage = b",".join(_render_unit(unit, curve_intervals) for unit in units)
-    return b'%s,%s,"storage":[%s]}' % (to_json(fields)[:-1], inflate(result)[1:-1], storage)
+    # The largest runs fill hundreds of megabytes, which a buffer holds once and a join twice.
+    content = io.BytesIO()
+    content.write(b'%s,%s,"storage":[' % (to_json(fields)[:-1], inflate(result)[1:-1]))
+    for index, unit in enumerate(units):
+        content.writelines((b"," if index else b"", _render_unit(unit, curve_intervals)))
+    content.write(b"]}")
+    return content.getvalue()
 
 
 def _render_unit(unit: bytes, curve_intervals: int | None) -> bytes:

@@ -99,7 +99,7 @@ def chain(count):
 CASES = {
     "intervals": (RUNS, lambda: by_hand(net_load_mw=[*LONGEST, 1]), "net_load_mw", "4,032"),
     "generators": (RUNS, lambda: by_hand(generators=generators(20_001)), "generators", "20,000"),
-    "units": (RUNS, lambda: by_hand(storage=units(2_001)), "storage", "2,000"),
+    "units": (RUNS, lambda: by_hand(storage=units(10_001)), "storage", "10,000"),
     "segments": (RUNS, lambda: by_hand(segments=201), "segments", "200"),
     "samples": (
         RUNS,
@@ -132,13 +132,13 @@ CASES = {
         RUNS,
         lambda: by_hand(storage=units(2_000), net_load_mw=LONGEST),
         "storage",
-        "100,000",
+        "300,000",
     ),
     "segments x intervals": (
         RUNS,
         lambda: by_hand(storage=units(20), segments=200, net_load_mw=LONGEST),
         "segments",
-        "1,000,000",
+        "3,000,000",
     ),
     "network x intervals": (
         RUNS,
@@ -187,8 +187,13 @@ CASES = {
         "forecast_error.samples_mw[0][0]",
         "number",
     ),
-    "SoCs": (RUNS, lambda: on_a_system(initial_soc=by_name(99_000, 0)), "initial_soc", "2,000"),
-    "measured SoCs": ("/v1/systems/east/bids", lambda: {"soc": by_name(2_001, 0)}, "soc", "2,000"),
+    "SoCs": (RUNS, lambda: on_a_system(initial_soc=by_name(99_000, 0)), "initial_soc", "10,000"),
+    "measured SoCs": (
+        "/v1/systems/east/bids",
+        lambda: {"soc": by_name(10_001, 0)},
+        "soc",
+        "10,000",
+    ),
     "outages": (
         RUNS,
         lambda: on_a_system(outages={"generators": by_name(20_001, 0)}),
@@ -197,7 +202,7 @@ CASES = {
     ),
     "bad SoCs": (
         RUNS,
-        lambda: on_a_system(initial_soc=by_name(2_000, "")),
+        lambda: on_a_system(initial_soc=by_name(10_000, "")),
         "initial_soc.0",
         "number",
     ),
@@ -253,7 +258,7 @@ def test_bodies_that_together_would_pass_the_cap_take_turns(capped):
         ({"generators": generators(20_001)}, "generators"),
         ({"generators": generators(1, cost=curve(202))}, "generators[0].cost.points"),
         ({"generators": generators(400), "net_load_mw": LONGEST}, "generators"),
-        ({"storage": units(25), "net_load_mw": LONGEST}, "storage"),
+        ({"storage": units(75), "net_load_mw": LONGEST}, "storage"),
         ({"segments": 201}, "segments"),
     ],
 )
@@ -262,6 +267,12 @@ def test_a_size_is_refused_before_any_entry_is_validated(changes, field):
         RunRequest.model_validate(by_hand(**changes, risk={"epsilon": "wrong too"}))
     [issue] = describe(refusal.value.errors())
     assert issue.field == field and "limit" in issue.message
+
+
+@pytest.mark.parametrize(("count", "intervals"), [(1_000, 288), (10_000, 24)])
+def test_the_largest_fleets_are_accepted(count, intervals):
+    body = by_hand(storage=units(count), net_load_mw=[100] * intervals, segments=10)
+    assert len(RunRequest.model_validate(jsonio.parse_json(orjson.dumps(body))).storage) == count
 
 
 @pytest.mark.parametrize("wrong", [None, 1, "x", [1], [[1]], {"x": 1}, [{"cost": 1}], math.nan])
