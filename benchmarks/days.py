@@ -111,11 +111,11 @@ def tight_day(day: int, units: int, minutes: Sequence[int], zones: bool = False)
     }
 
 
-def network_day(case: str, units: int, error: float) -> Request:
-    """A MATPOWER case whose load is the peak of the paper's day, with storage for a tenth of it."""
+def network_day(case: str, units: int, error: float, day: int = 9) -> Request:
+    """A MATPOWER case whose load is the peak of a paper's day, with storage for a tenth of it."""
     found = read_matpower((SHARED / "data" / "matpower" / f"pglib_opf_{case}.m").read_bytes())
     request = paper_day(24)
-    load = np.array(request["net_load_mw"])
+    load = paper_data().hourly(Setting().renewables)[0][day]
     load *= found["total_load_mw"] / load.max()
     buses = (
         np.random.default_rng(1).choice([bus.id for bus in found["network"].buses], units).tolist()

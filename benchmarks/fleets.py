@@ -1,51 +1,11 @@
-"""Fleets and networks: growth with units, the 2,000-bus case, and checks against PyPSA."""
-
-from itertools import cycle
+"""The accuracy of fleets and networks: bus prices beside PyPSA's, and price-taker curves."""
 
 import numpy as np
 
 from app.cli.tables import print_table
 from benchmarks import days, peers
-from benchmarks.service import timed
 from tests.pricing.agreement import by_bus
 from tests.pricing.cases import curve, run
-
-# PyPSA's default for quadratic costs is HiGHS's active-set method, which is far slower.
-INTERIOR_POINT = {"solver": "hipo", "run_crossover": "off"}
-
-
-def units() -> None:
-    _by_fleet_size("One bus", days.paper_day(24), repeats=(15, 9, 5))
-    _by_fleet_size("Eight congested zones", days.reference("eight-zone"), repeats=(5, 3, 1))
-
-
-def _by_fleet_size(title: str, day: days.Request, repeats: tuple[int, int, int]) -> None:
-    rows, before = [], None
-    for count, times in zip((10, 100, 1000), repeats, strict=True):
-        storage = days.fleet(count, 2500)
-        for unit, bus in zip(storage, cycle(day.get("network", {}).get("buses", []))):
-            unit["bus"] = bus["id"]
-        found = timed(day | {"storage": storage}, times)
-        ratios = (
-            ("", "")
-            if before is None
-            else (found.seconds / before.seconds, found.peak_mb / before.peak_mb)
-        )
-        rows.append((count, found.seconds, found.steps["dispatch"], found.peak_mb, *ratios))
-        before = found
-    headers = ("Units", "Seconds", "Of which dispatch", "Worker MB", "Time ratio", "Memory ratio")
-    print_table(f"{title}, 24 intervals; the targets are a ratio of 15 and 2,000 MB", headers, rows)
-
-
-def large_network() -> None:
-    request = days.network_day("case2000_goc", units=200, error=0.02)
-    ours = timed(request, 1)
-    theirs, _ = peers.pypsa_dispatch(request, **INTERIOR_POINT)
-    print_table(
-        "2,000 buses and 200 units; the targets are a ratio of 3 and 4,000 MB",
-        ("storebid s", "PyPSA's dispatch s", "Ratio", "Worker MB"),
-        [(ours.seconds, theirs, ours.seconds / theirs, ours.peak_mb)],
-    )
 
 
 def bus_prices() -> None:

@@ -9,18 +9,18 @@ from app.cli.tables import print_table
 from app.pricing.failures import InputError, PricingError
 from app.pricing.run import price
 from app.pricing.schema.request import RunRequest
-from app.studies.paper.data import DAYS, PaperData, Setting
+from app.studies.paper.data import DAYS, Setting
+from benchmarks.days import paper_data
 from tests.pricing.agreement import assert_dispatch, check_awkward
 from tests.pricing.cases import awkward, run
 from tests.pricing.independent import Unsolved
-from tests.support import SHARED
 
 FAMILIES: dict[str, tuple[int, dict[str, Any]]] = {
     "One unit": (2000, {}),
     "Three units": (200, {"units": 3}),
     "Four buses with ramps": (100, {"units": 2, "buses": 4, "ramps": True}),
     "Four buses with 20 units": (100, {"units": 20, "buses": 4}),
-    "400 units": (40, {"units": 400}),
+    "1,000 units, mostly by PIQP": (40, {"units": 1000}),
 }
 OUTCOMES = ("Right", "Named error", "Clarabel failed", "Disagree")
 
@@ -56,7 +56,7 @@ def awkward_cases() -> None:
 
 def paper_days(days: range) -> list[RunRequest]:
     """The paper's base case, with Gaussian errors."""
-    data = PaperData.read((SHARED / "data" / "paper" / "data.mat").read_bytes())
+    data = paper_data()
     forecast, error = data.hourly(Setting().renewables)
     moments = {"mean_mw": error.mean(axis=0).tolist(), "std_mw": error.std(axis=0, ddof=1).tolist()}
     base = dict(data.run(Setting())) | {"forecast_error": {"model": "gaussian", **moments}}

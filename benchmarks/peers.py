@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import piqp
-import pypsa
 from scipy import sparse
 
 from app.pricing.case import Floats
@@ -31,15 +30,25 @@ def piqp_sweep(request: Request, sampled: int, edges_sampled: int = 11) -> float
     edges = independent.soc_edges(request, 0)
     starts = edges[((np.arange(edges_sampled) + 0.5) * len(edges) / edges_sampled).astype(int)]
     seconds = sum(
-        _piqp_seconds(independent.Dispatch(variant, int(first)), starts)
+        _piqp(independent.Dispatch(variant, int(first)), starts)[0]
         for variant in (request, independent.ceiling_request(request))
         for first in firsts
     )
     return float(seconds * later / sampled * len(edges) / len(starts))
 
 
-def _piqp_seconds(dispatch: Any, starts: Floats) -> float:
-    """In the form that suits PIQP: single-variable rows as bounds, and no idle variables."""
+def piqp_dispatch(request: Request) -> tuple[float, float]:
+    """Solver seconds for the dispatch alone, with no curves or ceilings; and its cost."""
+    dispatch = independent.Dispatch(request)
+    seconds, x = _piqp(dispatch, dispatch.rhs[dispatch.start_rows[:1]])
+    return seconds, float(dispatch.objective(x)[0])
+
+
+def _piqp(dispatch: Any, starts: Floats) -> tuple[float, Floats]:
+    """Seconds to solve from each of the first unit's SoCs, and the last solution.
+
+    It is put in the form that suits PIQP: single-variable rows as bounds, and no idle variables.
+    """
     _, cost, hessian = dispatch.objective(np.zeros(dispatch.lp.columns))
     used, rows = np.ones(len(cost), bool), np.ones(len(dispatch.rhs), bool)
     if not dispatch.std.any():
@@ -65,7 +74,9 @@ def _piqp_seconds(dispatch: Any, starts: Floats) -> float:
         solver.update(b=dispatch.rhs[equal])
         if (status := solver.solve()) != piqp.PIQP_SOLVED:
             print(f"PIQP ended with {status}; its time counts all the same.")
-    return time.perf_counter() - began
+    seconds, x = time.perf_counter() - began, np.zeros(len(cost))
+    x[used] = solver.result.x
+    return seconds, x
 
 
 def plain_linopy(request: Request) -> float:
@@ -80,6 +91,8 @@ def plain_linopy(request: Request) -> float:
 
 def pypsa_dispatch(request: Request, **options: Any) -> tuple[float, pd.DataFrame]:
     """Seconds for PyPSA's dispatch of hourly intervals, with no reserve; and its bus prices."""
+    import pypsa  # Slow to import, and most benchmarks do without it.
+
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")
     grid = request.get("network", {"buses": [{"id": "bus", "load_share": 1}], "lines": []})

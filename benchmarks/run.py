@@ -13,7 +13,7 @@ from functools import partial
 
 import click
 
-from benchmarks import fleets, numerics, speed
+from benchmarks import fleets, numerics, realtime, speed
 from tests.support import SHARED
 
 
@@ -22,11 +22,13 @@ def _module(name: str) -> None:
     runpy.run_module(f"benchmarks.{name}")["main"]([], standalone_mode=False)
 
 
+BY_DAY: dict[str, Callable[[realtime.Days], object]] = {
+    **realtime.CASES,
+    "units": realtime.by_fleet_size,
+}
 PARTS: dict[str, Callable[[], None]] = {
     "speed": speed.against_peers,
     "growth": speed.growth,
-    "units": fleets.units,
-    "network": fleets.large_network,
     "bus-prices": fleets.bus_prices,
     "price-taker": fleets.price_taker_error,
     "theorem": numerics.theorem_year,
@@ -37,13 +39,26 @@ PARTS: dict[str, Callable[[], None]] = {
 
 
 @click.command()
-@click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
-def main(parts: tuple[str, ...]) -> None:
+@click.argument("parts", nargs=-1, type=click.Choice([*BY_DAY, *PARTS]))
+@click.option(
+    "--days",
+    type=click.IntRange(1, 363),
+    help=f"How many days to price in {', '.join(BY_DAY)}.  [default: 3 to 20]",
+)
+@click.option(
+    "--peer-days",
+    type=click.IntRange(min=0),
+    help="On how many of those days to time the peer too.  [default: all]",
+)
+def main(parts: tuple[str, ...], days: int | None, peer_days: int | None) -> None:
     if not (SHARED / "reference").is_dir():
         raise click.ClickException(f"No data in {SHARED}: set STOREBID_TEST_SHARED to its folder.")
     click.echo(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
-    for part in parts or PARTS:
-        PARTS[part]()
+    for part in parts or (*BY_DAY, *PARTS):
+        if part in BY_DAY:
+            BY_DAY[part](realtime.Days(days, peer_days))
+        else:
+            PARTS[part]()
         sys.stdout.flush()
 
 

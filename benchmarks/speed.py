@@ -55,7 +55,7 @@ def growth() -> None:
     with serving() as service:
         resident = []
         for count in range(1, 551):
-            service.post(day)
+            service.post(days.unseen(day, count))
             if count % 100 == 50:
                 resident.append(service.memory_mb("VmRSS"))
     print_table("The worker's MB after so many runs", map(str, range(50, 551, 100)), [resident])
