@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple, Self, cast
 
+import numpy as np
+
+from app.pricing.battery import Battery, Interval
 from app.pricing.schema.price_result import PriceUnitResult
-from app.pricing.schema.result import CurveInterval, RunWarning, UnitFacts, UnitInterval
+from app.pricing.schema.result import CurveInterval, RunWarning, Segment, UnitFacts, UnitInterval
 
 # A watt, and a millionth of the energy. Finer than this is rounding, and would make slivers.
 DIGITS = 6
@@ -95,52 +98,81 @@ class Position:
     @cached_property
     def mw_range(self) -> tuple[float, float]:
         """The most charge, as negative MW, and the most discharge that the unit can hold."""
-        reach = self.reachable()
-        return (min(reach[0].mw_from, 0.0), max(reach[-1].mw_to, 0.0)) if reach else (0.0, 0.0)
+        charge, discharge = (
+            self._physics.most_mw(way, self._mwh) for way in ("charge", "discharge")
+        )
+        return 0.0 - round(float(charge), DIGITS), round(float(discharge), DIGITS)
 
     def soc_after(self, mw: float) -> float:
-        factor = 1 / self.unit["discharge_efficiency"] if mw > 0 else self.unit["charge_efficiency"]
-        return self.soc - mw * factor * self.minutes / 60 / self.unit["energy_mwh"]
+        return float(self._physics.soc_after(self._mwh, mw)) / self.unit["energy_mwh"]
+
+    def segment_reached(self, mw: float) -> Segment:
+        """With 0 MW, the one that holds the SoC. On an edge it is the one that the unit crossed."""
+        segments, soc = self.interval["segments"], self.soc_after(mw) if mw else self.soc
+        inside = soc + (1e-9 if mw > 0 else -1e-9)
+        return next((each for each in segments if inside < each["soc_to"]), segments[-1])
 
     def bands(self) -> tuple[list[Band], list[Band]]:
-        """Of charge and of discharge, in rising MW, whatever the power rating.
+        """Of charge and of discharge, in rising MW, whatever the power that is available.
 
         A full or an empty unit still has one band on its blocked side, of no width.
         """
-        full_swing_mw = self.unit["energy_mwh"] * 60 / self.minutes
-        segments, soc = self.interval["segments"], self.soc
-
-        # Each side goes outward from 0 MW, and passes over segments that it cannot reach.
-        charge, inner, factor = [], 0.0, 1 / self.unit["charge_efficiency"]
-        for each in segments:
-            if each["soc_to"] > soc:
-                outer = round((soc - each["soc_to"]) * full_swing_mw * factor, DIGITS)
-                if outer < inner:
-                    charge.append(Band(outer, inner, each["charge_bid"], each["charge_ceiling"]))
-                    inner = outer
-        discharge, inner, factor = [], 0.0, self.unit["discharge_efficiency"]
-        for each in reversed(segments):
-            if each["soc_from"] < soc:
-                outer = round((soc - each["soc_from"]) * full_swing_mw * factor, DIGITS)
-                if outer > inner:
-                    bid, ceiling = each["discharge_bid"], each["discharge_ceiling"]
-                    discharge.append(Band(inner, outer, bid, ceiling))
-                    inner = outer
-        full, empty = segments[-1], segments[0]
-        return (
-            charge[::-1] or [Band(0.0, 0.0, full["charge_bid"], full["charge_ceiling"])],
-            discharge or [Band(0.0, 0.0, empty["discharge_bid"], empty["discharge_ceiling"])],
-        )
+        return self._bands
 
     def reachable(self) -> list[Band]:
-        """The bands that the unit's power allows."""
-        least, most = 0.0 - self.interval["max_charge_mw"], self.interval["max_discharge_mw"]
+        """The bands that the unit's limits allow."""
+        least, most = self.mw_range
         cut = (
             Band(max(left, least), min(right, most), bid, ceiling)
-            for side in self.bands()
+            for side in self._bands
             for left, right, bid, ceiling in side
         )
         return [band for band in cut if round(band.mw_to - band.mw_from, DIGITS) > 0]
+
+    @cached_property
+    def _bands(self) -> tuple[list[Band], list[Band]]:
+        segments = self.interval["segments"][::-1]
+        edges = np.array([segments[0]["soc_to"], *(each["soc_from"] for each in segments)])
+        outputs = self._physics.output_to(self._mwh, edges * self.unit["energy_mwh"])
+        mw = [round(output, DIGITS) + 0.0 for output in outputs.tolist()]
+        charge, discharge = [], []
+        for each, left, right in zip(segments, mw, mw[1:], strict=False):
+            if left < min(right, 0.0):
+                prices = each["charge_bid"], each["charge_ceiling"]
+                charge.append(Band(left, min(right, 0.0), *prices))
+            if max(left, 0.0) < right:
+                prices = each["discharge_bid"], each["discharge_ceiling"]
+                discharge.append(Band(max(left, 0.0), right, *prices))
+        full, empty = segments[0], segments[-1]
+        return (
+            charge or [Band(0.0, 0.0, full["charge_bid"], full["charge_ceiling"])],
+            discharge or [Band(0.0, 0.0, empty["discharge_bid"], empty["discharge_ceiling"])],
+        )
+
+    @property
+    def _mwh(self) -> float:
+        return self.soc * self.unit["energy_mwh"]
+
+    @cached_property
+    def _physics(self) -> Interval:
+        unit, interval = self.unit, self.interval
+        return _over(
+            self.minutes,
+            energy_mwh=unit["energy_mwh"],
+            min_mwh=unit["energy_mwh"] * interval["segments"][0]["soc_from"],
+            max_mwh=unit["energy_mwh"] * interval["segments"][-1]["soc_to"],
+            charge_efficiency=unit["charge_efficiency"],
+            discharge_efficiency=unit["discharge_efficiency"],
+            max_charge_mw=interval["max_charge_mw"],
+            max_discharge_mw=interval["max_discharge_mw"],
+            **unit.get("physics", {}),
+        )
+
+
+@lru_cache(maxsize=4096)
+def _over(minutes: float, **battery: float) -> Interval:
+    """A unit is the same from one look-up to the next, and building its rows is most of one."""
+    return Battery(**battery).interval(minutes / 60)
 
 
 def _minutes(interval: CurveInterval) -> float:

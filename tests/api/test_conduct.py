@@ -173,6 +173,25 @@ def test_one_soc_outside_its_limits_stops_no_other_unit(sqlite_client):
     assert list(refused(nonsense)) == ["soc.low"]
 
 
+def test_a_real_batterys_limits_shape_its_offer_and_are_not_taken_for_withholding(sqlite_client):
+    real = BESS | {
+        **{"initial_soc": 0.2, "discharge_taper_soc": 0.4, "available_charge_mw": 30},
+        "self_discharge_per_hour": 0.001,
+        "discharge_limits": [{"until": "2026-01-11T00:00:00Z", "mwh": 10}],
+    }
+    run = post_run(sqlite_client, peak_day(real))
+    offer = ok(sqlite_client.get("/v1/storage/bess/bids", params={"at": START}))["offer_curve"]
+    # The taper halves discharge. Only 10 MWh may be sold, and the peak pays 400 $/MWh for them.
+    assert (offer[0]["mw_from"], offer[-1]["mw_to"]) == (-30, 50)
+    assert offer[-1]["price"] == pytest.approx(400, abs=0.05)
+    assert run["storage"][0]["intervals"][0]["discharge_limit_price"] == pytest.approx(
+        395, abs=0.05
+    )
+    own, more = results(sqlite_client, bid(0.2, *rows(offer)), bid(0.2, (0, 100, 1)))
+    assert (own["verdict"], own["withheld_mw"], own["warnings"]) == ("pass", 0, [])
+    assert codes(more) == ["beyond_reach"]
+
+
 def test_a_bid_may_give_its_soc_as_energy_or_leave_it_to_the_run(sqlite_client):
     post_run(sqlite_client, peak_day(BESS | {"initial_soc": 0.9}))
     bids = bid(None), bid(None, soc_mwh=40), bid(None, storage_id="new")

@@ -60,6 +60,22 @@ def test_a_soc_outside_the_limits_is_held_to_them_and_warns_unless_it_is_roundin
     assert codes(at) == ["soc_outside_limits"] * warns
 
 
+def test_self_discharge_moves_the_soc_before_any_mw_do():
+    # Of 120 MWh a quarter is lost, so an idle unit ends at 90 MWh, in the second segment.
+    at = position(VALUES, 0.6, physics={"self_discharge_per_hour": 0.25})
+    assert offer(at) == [(-110, -60, 10), (-60, -10, 20), (-10, 0, 30), (0, 40, 30), (40, 90, 40)]
+    assert at.mw_range == (-110, 90)
+
+
+@pytest.mark.parametrize(("soc", "mw"), [(0.1, (-80, 25)), (0.5, (-80, 100)), (0.95, (-20, 100))])
+def test_power_tapers_near_empty_and_full(soc, mw):
+    tapers = {"discharge_taper_soc": 0.4, "charge_taper_soc": 0.8}
+    physics = {"power_mw": 100, "charge_power_mw": 80, **tapers}
+    at = position(VALUES, soc, minutes=5, power=100, physics=physics)
+    at.interval["max_charge_mw"] = 80
+    assert (offer(at)[0][0], offer(at)[-1][1]) == mw
+
+
 def test_a_short_dispatch_reaches_as_far_as_an_interval_of_its_length():
     hourly = position(VALUES, 0.6, power=100, dispatch_minutes=15)
     assert offer(hourly) == offer(position(VALUES, 0.6, minutes=15, power=100))
