@@ -1,18 +1,10 @@
-"""The energy prices that stored runs expected."""
+"""The expected prices that one screening has looked up."""
 
-from typing import Any, NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
 from sqlalchemy import Connection
 
 from app.market.reach import Position
+from app.market.run_prices import BusPrices, expected_prices
 from app.store import packing, runs
-
-
-class _Prices(NamedTuple):
-    buses: dict[str | None, int]
-    by_bus: NDArray[np.float64]
 
 
 class ExpectedPrices:
@@ -20,30 +12,17 @@ class ExpectedPrices:
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
-        self._intervals: dict[tuple[str, str], _Prices] = {}
+        self._intervals: dict[tuple[str, str], BusPrices] = {}
         self._run_id: str | None = None
-        self._run: dict[str, _Prices] = {}
 
     def at(self, run_id: str, position: Position) -> float:
         """At the unit's bus."""
-        key = run_id, position.interval["start"]
-        if key not in self._intervals:
+        start = position.interval["start"]
+        if (run_id, start) not in self._intervals:
             if run_id != self._run_id:
                 result = packing.unpack(runs.document(self._connection, run_id, "result"), ())
-                self._run_id, self._run = run_id, _by_start(result)
-            self._intervals[key] = self._run[key[1]]
-        buses, by_bus = self._intervals[key]
-        return float(by_bus[buses[position.unit["bus"]] if len(buses) > 1 else 0])
-
-
-def _by_start(result: Any) -> dict[str, _Prices]:
-    intervals = result["intervals"]
-    if "nodes" in result:
-        names = [node["id"] for node in result["nodes"]]
-        table = list(zip(*(node["expected_price"] for node in result["nodes"]), strict=True))
-    else:
-        rows = [each.get("bus_energy_price") or {None: each["energy_price"]} for each in intervals]
-        names, table = list(rows[0]), [tuple(row.values()) for row in rows]
-    buses = {name: index for index, name in enumerate(names)}
-    pairs = zip(intervals, table, strict=True)
-    return {interval["start"]: _Prices(buses, np.array(row)) for interval, row in pairs}
+                self._run_id, self._whole = run_id, expected_prices(result)
+                self._starts = [interval["start"] for interval in result["intervals"]]
+            row = self._whole.prices[self._starts.index(start)].copy()
+            self._intervals[run_id, start] = self._whole._replace(prices=row)
+        return float(self._intervals[run_id, start].at_bus(position.unit["bus"]))
