@@ -17,7 +17,13 @@ from app.api.problems import Problem
 from app.api.routing import json_response, make_router, validate
 from app.api.run_models import pick
 from app.market.rules import MarketRules
-from app.market.systems import INLINE, Name, SystemDefinition
+from app.market.systems import (
+    INLINE,
+    Name,
+    PriceSystemDefinition,
+    SystemDefinition,
+    definition_model,
+)
 from app.pricing.failures import InputError
 from app.pricing.schema.fields import doc
 from app.store import definitions
@@ -45,7 +51,7 @@ class VersionHeader(TypedDict):
 class SystemVersion(VersionHeader):
     """One version of a system."""
 
-    definition: Annotated[SystemDefinition, doc("As it was sent.")]
+    definition: Annotated[SystemDefinition | PriceSystemDefinition, doc("As it was sent.")]
 
 
 class RulesVersion(VersionHeader):
@@ -73,16 +79,18 @@ def put_system(
     caller: Operator,
     system_id: DefinitionId,
     body: Annotated[
-        SkipValidation[SystemDefinition], Body(openapi_examples=examples.one(examples.SYSTEM))
+        SkipValidation[SystemDefinition | PriceSystemDefinition],
+        Body(openapi_examples=examples.one(examples.SYSTEM)),
     ],
 ) -> Response:
     """Stores a new version, unless the newest is the same. Needs the operator role.
 
     Runs then name it in `system_id`. Prices in force change only with the next published run.
+    For price runs, give `nodes` with their price models; generators are then optional.
     """
     if system_id == INLINE:
         raise InputError(("system_id",), "Stands for runs with no system. Choose another name.")
-    system = validate(SystemDefinition, body)
+    system = validate(definition_model(body), body)
     with database.read() as connection:
         rules_named(connection, system.market_rules, as_of=None)
     return _put(database, "system", system_id, system, caller)

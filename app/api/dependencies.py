@@ -1,11 +1,12 @@
 """What a route can ask for, by annotating a parameter with one of these types."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated
 
 from fastapi import Depends, Request
 
 from app.api.metrics import Metrics
+from app.api.system_cache import SystemCache
 from app.settings import Settings
 from app.store.database import Database
 from app.workers.pool import WorkerPool
@@ -19,6 +20,7 @@ class Services:
     database: Database
     pool: WorkerPool
     metrics: Metrics
+    systems: SystemCache = field(default_factory=SystemCache)
 
 
 # These are coroutines because FastAPI would send a plain function to a thread.

@@ -22,6 +22,9 @@ class RunHeader(TypedDict):
     created_by: Annotated[str, doc("Name of the key that sent it.")]
     system_id: Annotated[str, doc("Its registered system, or `inline` if it brought its own.")]
     system_version: Annotated[int | None, doc("The version of that system used.", "version")]
+    ends_on: Annotated[
+        list[str], doc("The runs on whose curves it ends, by `after_horizon` of kind `in_force`.")
+    ]
     unit_count: Annotated[int, doc("Storage units in the whole run.", "count")]
 
 

@@ -12,7 +12,7 @@ from app.api.dependencies import Db, Service
 from app.api.problems import Problem, declare
 from app.api.retries import IdempotencyKey
 from app.api.routing import Cursor, Limit, QueryTime, json_response, make_router, require_order
-from app.api.run_creation import RunCreation
+from app.api.run_creation import DISPATCH, RunCreation
 from app.api.run_models import Run, RunHeader, RunPage, RunSummary, pick
 from app.market.systems import Name, SystemRunRequest
 from app.pricing.failures import InputError
@@ -38,8 +38,16 @@ Deadline = Annotated[
         "stopped. If absent, the service's STOREBID_DEADLINE_SECONDS.",
     ),
 ]
+RefuseLate = Annotated[
+    bool,
+    Query(
+        description="Refuse the run if it would take the place of a published run that starts "
+        "later. Otherwise it is published, with the warning `supersedes_later_run`."
+    ),
+]
 ARCHIVED = declare({410: "The run has been archived. `detail` names the file."})
 TOO_LATE = declare({504: "The deadline passed. Nothing was stored."})
+NOT_CREATED = ARCHIVED | TOO_LATE | declare({409: "The run is late, and `refuse_late` was sent."})
 
 
 def require_run(connection: Connection, run_id: str) -> RowMapping:
@@ -53,7 +61,7 @@ def require_run(connection: Connection, run_id: str) -> RowMapping:
     status_code=201,
     response_model=Run,
     summary="Price a horizon",
-    responses=ARCHIVED | TOO_LATE,
+    responses=NOT_CREATED,
 )
 async def create_run(
     service: Service,
@@ -72,6 +80,7 @@ async def create_run(
     ],
     deadline_seconds: Deadline = None,
     unit_limit: UnitLimit = None,
+    refuse_late: RefuseLate = False,
     key: IdempotencyKey = None,
 ) -> Response:
     """Dispatch the system, and give each storage unit its curves, bids and ceilings.
@@ -79,8 +88,8 @@ async def create_run(
     Send the whole system, or name a registered one in `system_id`. The run is stored before the
     answer is sent. Publishing needs the operator role; any role may send `"publish": false`.
     """
-    deadline = deadline_seconds or service.settings.deadline_seconds
-    return await RunCreation(service, caller, unit_limit).answer(body, key, deadline)
+    creation = RunCreation(DISPATCH, service, caller, unit_limit, refuse_late)
+    return await creation.answer(body, key, deadline_seconds)
 
 
 @router.get("/runs", response_model=RunPage, summary="List runs")

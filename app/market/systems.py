@@ -1,16 +1,18 @@
-"""A system that is registered once, and the short request that prices a horizon on it."""
+"""A system that is registered once, and the short requests that price a horizon on it."""
 
-import re
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
 from app.market.rules import UNRESTRICTED
-from app.pricing.failures import FieldPath, InputError
+from app.market.updates import Outages, StorageOutages, StorageUpdates, Updates
+from app.pricing.failures import InputError
 from app.pricing.schema import sizes
-from app.pricing.schema.fields import Count, Id, Input, OneOrSeries, Rating, doc
-from app.pricing.schema.request import Horizon, PowerSystem
-from app.pricing.schema.resources import MeasuredSoc, StorageUnit
+from app.pricing.schema.fields import Count, Id, Input, Number, Segments, doc, require_unique
+from app.pricing.schema.price_model import PriceModel
+from app.pricing.schema.price_run import NodePrices, PriceHorizon
+from app.pricing.schema.request import CurveMethod, Horizon, Limits, PowerSystem
+from app.pricing.schema.storage import SERIES_FIELDS, MeasuredSoc, StorageUnit
 from app.pricing.schema.uncertainty import ForecastError
 
 # The system of the runs that bring their own generators and storage.
@@ -18,6 +20,8 @@ INLINE = "inline"
 
 Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]*$", max_length=64)]
 Version = Annotated[Count, Field(ge=1, le=2**31 - 1)]
+
+_BY_INTERVAL = (*SERIES_FIELDS, "cost_by_interval")
 
 
 class RegisteredUnit(StorageUnit):
@@ -29,93 +33,97 @@ class RegisteredUnit(StorageUnit):
         default=None,
     )
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        at_limit = self.model_copy(update={"initial_soc": self.min_soc})
-        StorageUnit._check(at_limit)  # type: ignore[operator]
-        return self
+
+class RegisteredNode(Input):
+    """A place with a price of its own, for price runs."""
+
+    id: Id = doc("Name, unique among the nodes. A unit's `bus` names it.")
+    price_model: PriceModel = doc("As POST /v1/price-models gave it.")
 
 
-class SystemDefinition(PowerSystem):
-    """What stays the same from one run to the next."""
+class _Registered(Input):
+    """What every registered system holds."""
 
-    storage: list[RegisteredUnit] = doc(  # type: ignore[assignment]
+    storage: list[RegisteredUnit] = doc(
         "The storage units to price.", min_length=1, max_length=sizes.MAX_UNITS
+    )
+    nodes: list[RegisteredNode] = doc(
+        "The price models of its nodes, for POST /v1/price-runs.",
+        default=[],
+        max_length=sizes.MAX_UNITS,
     )
     market_rules: Name = doc("The rules that its offer curves obey.", default=UNRESTRICTED)
 
     @model_validator(mode="after")
-    def _check_derates(self) -> Self:
-        for field in ("generators", "storage"):
-            for index, resource in enumerate(getattr(self, field)):
-                if isinstance(resource.available_mw, list):
-                    raise InputError(
-                        (field, index, "available_mw"),
-                        "A system has no intervals. Give one number, or use a run's outages.",
-                    )
+    def _check_registered(self) -> Self:
+        require_unique("storage", (unit.id for unit in self.storage))
+        require_unique("nodes", (node.id for node in self.nodes))
+        known = {node.id for node in self.nodes}
+        for index, unit in enumerate(self.storage if known else ()):
+            if unit.bus not in known and (unit.bus is not None or len(known) > 1):
+                fix = f"'{unit.id}' is at none of the nodes. Name one, or add its node."
+                raise InputError(("storage", index, "bus"), fix)
+        for group in ("generators", "storage"):
+            for index, resource in enumerate(getattr(self, group, ())):
+                for field in _BY_INTERVAL:
+                    if isinstance(vars(resource).get(field), list):
+                        fix = "A system has no intervals. Send the list in a run's updates."
+                        raise InputError((group, index, field), fix)
         return self
 
 
-class Outages(Input):
-    """The MW available, by id: 0 for an outage. Each is one number, or one per interval."""
+class SystemDefinition(_Registered, PowerSystem):  # type: ignore[misc]
+    """What stays the same from one run to the next."""
 
-    generators: dict[Id, OneOrSeries[Rating]] = doc(
-        "By generator.", "MW", default={}, max_length=sizes.MAX_GENERATORS
+
+class PriceSystemDefinition(_Registered):
+    """A system without generators, which serves price runs only."""
+
+    nodes: list[RegisteredNode] = doc(
+        "The price models of its nodes.", min_length=1, max_length=sizes.MAX_UNITS
     )
-    storage: dict[Id, OneOrSeries[Rating]] = doc(
-        "By storage unit.", "MW", default={}, max_length=sizes.MAX_UNITS
-    )
+    segments: Segments = doc("SoC segments in each curve, as in a run.", "count", default=10)
+    limits: Limits = doc("The market's price limits.", default=Limits())
 
 
-class SystemRunRequest(Horizon):
-    """A run on a registered system."""
+def definition_model(sent: object) -> type[SystemDefinition | PriceSystemDefinition]:
+    for_prices = isinstance(sent, dict) and "nodes" in sent and "generators" not in sent
+    return PriceSystemDefinition if for_prices else SystemDefinition
+
+
+class OnSystem(Input):
+    """What a run on a registered system sends in place of that system."""
 
     system_id: Name = doc("The system, as registered with PUT /v1/systems/{system_id}.")
     system_version: Version | None = doc("The newest if absent.", "version", default=None)
     initial_soc: dict[Id, MeasuredSoc] = doc(
-        "SoC at `start` of every unit, by id.", "fraction", max_length=sizes.MAX_UNITS
+        "SoC at `start` of every unit, by id, unless `updates` gives it.",
+        "fraction",
+        default={},
+        max_length=sizes.MAX_UNITS,
     )
+    segments: Segments | None = doc("Replaces the system's for this run.", "count", default=None)
+    outages: StorageOutages = doc("Units that are out or derated.", default=StorageOutages())
+    updates: StorageUpdates = doc("Whatever else differs in this run.", default=StorageUpdates())
+
+
+class SystemRunRequest(OnSystem, Horizon):
+    """A run on a registered system."""
+
     outages: Outages = doc("Resources that are out or derated.", default=Outages())
+    updates: Updates = doc("Whatever else differs in this run.", default=Updates())
     forecast_error: ForecastError | None = doc(
         "Replaces the system's error model for this run.", default=None
     )
-
-    def complete(self, system: dict[str, Any]) -> dict[str, Any]:
-        """The whole request, from this and a stored definition."""
-        own = self.model_dump(
-            mode="json",
-            exclude_unset=True,
-            exclude_none=True,
-            include={*Horizon.model_fields, "forecast_error"},
-        )
-        whole = {name: system[name] for name in PowerSystem.model_fields if name in system} | own
-        for field, available in self.outages:
-            whole[field] = _with(whole[field], "available_mw", available, ("outages", field))
-        whole["storage"] = _with(
-            whole["storage"], "initial_soc", self.initial_soc, ("initial_soc",)
-        )
-        if missing := [u["id"] for u in whole["storage"] if u["id"] not in self.initial_soc]:
-            more = f" and {len(missing) - 5} more" if len(missing) > 5 else ""
-            raise InputError(
-                ("initial_soc",), f"Lacks {', '.join(missing[:5])}{more}. Give every unit's SoC."
-            )
-        return whole
+    curve_method: CurveMethod | None = doc("Replaces the system's for this run.", default=None)
+    ceiling_coverage: Number | None = doc(
+        "Replaces the system's for this run.", "fraction", default=None, ge=0.5, le=0.999
+    )
 
 
-def field_as_sent(field: str, whole: dict[str, Any]) -> str:
-    """Name a field of a completed request as the short request wrote it."""
-    match = re.match(r"(generators|storage)\[(\d+)]\.(initial_soc|available_mw)", field)
-    if match is None:
-        return field
-    name = whole[match[1]][int(match[2])]["id"]
-    return f"initial_soc.{name}" if match[3] == "initial_soc" else f"outages.{match[1]}.{name}"
+class SystemPriceRunRequest(OnSystem, PriceHorizon):
+    """A price run on a registered system that holds its nodes' price models."""
 
-
-def _with(
-    resources: list[dict[str, Any]], key: str, values: dict[str, Any], path: FieldPath
-) -> list[dict[str, Any]]:
-    if unknown := values.keys() - {resource["id"] for resource in resources}:
-        raise InputError((*path, min(unknown)), "The system has no such id. Correct or remove it.")
-    return [
-        each | {key: values[each["id"]]} if each["id"] in values else each for each in resources
-    ]
+    nodes: list[NodePrices] = doc(
+        "The prices at every node that has a unit.", min_length=1, max_length=sizes.MAX_UNITS
+    )

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from app.pricing.case import Blocks, Case, Errors, Floats, Indices
+from app.pricing.case import Blocks, Case, Errors, Indices
 from app.pricing.expectation import expected_cost
 from app.pricing.failures import InputError
 from app.pricing.forecast import forecast
@@ -15,6 +15,7 @@ from app.pricing.grid import Grid
 from app.pricing.schema.request import RunRequest
 from app.pricing.schema.resources import Generator, StorageUnit
 from app.pricing.schema.result import RunWarning
+from app.pricing.unit_warnings import unit_warnings
 from app.pricing.units import Units
 
 
@@ -62,14 +63,6 @@ def _buses(request: RunRequest, resources: Sequence[Generator | StorageUnit]) ->
     return np.array([index[str(resource.bus)] for resource in resources], np.intp)
 
 
-def _available(resources: Sequence[Generator | StorageUnit], count: int) -> Floats:
-    available = np.full((count, len(resources)), np.inf)
-    for index, resource in enumerate(resources):
-        if resource.available_mw is not None:
-            available[:, index] = resource.available_mw
-    return available
-
-
 def _require_convex_expectation(request: RunRequest, blocks: Blocks, errors: Errors) -> None:
     """A cubic can be convex in its range and not in expectation, as errors reach beyond it."""
     mean, lower, upper, *moments = (
@@ -102,15 +95,7 @@ def _require_convex_expectation(request: RunRequest, blocks: Blocks, errors: Err
 
 
 def _warnings(request: RunRequest) -> list[RunWarning]:
-    warnings = [
-        RunWarning(
-            code="initial_soc_outside_limits",
-            message=f"'{unit.id}' has initial_soc {unit.initial_soc:g}, outside its limits. The "
-            f"run starts from {min(max(unit.initial_soc, unit.min_soc), unit.max_soc):g}.",
-        )
-        for unit in request.storage
-        if not unit.min_soc <= unit.initial_soc <= unit.max_soc
-    ]
+    warnings = unit_warnings(request.storage, request.after_horizon)
     if request.network is None:
         if (
             len(({g.bus for g in request.generators} | {u.bus for u in request.storage}) - {None})

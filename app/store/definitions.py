@@ -41,8 +41,9 @@ def get(
     name: str,
     version: int | None = None,
     as_of: datetime | None = None,
+    with_document: bool = True,
 ) -> RowMapping | None:
-    query = select(definitions).filter_by(kind=kind, id=name)
+    query = select(*(definitions.c if with_document else _HEADER)).filter_by(kind=kind, id=name)
     if version is not None:
         query = query.filter_by(version=version)
     if as_of is not None:

@@ -4,7 +4,7 @@
 """
 
 import heapq
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import pairwise
@@ -77,6 +77,30 @@ class Record:
         )
         query = select(runs).where(runs.c.id == covering.limit(1).scalar_subquery())
         return self.connection.execute(query).mappings().first()
+
+    def reaching(self, time: datetime) -> list[RowMapping]:
+        """The runs that cover a time or end at it, newest first."""
+        query = self._newest_first(run_days.c.run_id).where(
+            run_days.c.day.between(day_number(time - timedelta.resolution), day_number(time)),
+            run_days.c.start <= time,
+            run_days.c.end >= time,
+        )
+        found = select(runs).where(runs.c.id.in_(query.order_by(None)))
+        return list(self.connection.execute(found.order_by(runs.c.created_at.desc())).mappings())
+
+    def starting_within(
+        self, start: datetime, end: datetime, storage_ids: Set[str]
+    ) -> Iterator[Span]:
+        """Runs with any of these units that start between two times, the last stored first."""
+        query = self._newest_first(*run_days.c["start", "end", "run_id", "created_at"]).where(
+            run_days.c.day.between(day_number(start), day_number(end)),
+            run_days.c.start > start,
+            run_days.c.start < end,
+        )
+        for row in dict.fromkeys(self.connection.execute(query)):
+            own = select(run_units.c.storage_id).filter_by(run_id=row.run_id)
+            if not storage_ids.isdisjoint(self.connection.scalars(own).all()):
+                yield Span(*row)
 
     def unit_in(self, run_id: str) -> UnitReader | None:
         assert self.storage_id is not None

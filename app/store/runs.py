@@ -1,6 +1,6 @@
 """Storing runs and reading them back."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -32,10 +32,17 @@ class Archived(Exception):
 
 def add(connection: Connection, run: PackedRun, **columns: Any) -> RowMapping:
     """Store a run and, if it is published, put it in force. `columns` include its `id`."""
+    return add_reviewed(connection, run, lambda: run.result, **columns)[0]
+
+
+def add_reviewed(
+    connection: Connection, run: PackedRun, review: Callable[[], bytes], **columns: Any
+) -> tuple[RowMapping, bytes]:
+    """The same, and the result stored. That of a published run is what `review` returns.
+
+    It is called in the run's turn, when it sees every earlier publication and none can be added.
+    """
     run_id = columns["id"]
-    connection.execute(
-        run_documents.insert(), {"run_id": run_id, "request": run.request, "result": run.result}
-    )
     connection.execute(
         run_units.insert(),
         [
@@ -44,6 +51,10 @@ def add(connection: Connection, run: PackedRun, **columns: Any) -> RowMapping:
         ],
     )
     created_at = clock.stamp(connection) if run.summary["published"] else NOW
+    result = review() if run.summary["published"] else run.result
+    connection.execute(
+        run_documents.insert(), {"run_id": run_id, "request": run.request, "result": result}
+    )
     stamped = runs.insert().values(created_at=created_at).returning(runs)
     row = connection.execute(stamped, columns | run.summary).mappings().one()
     if row["published"]:
@@ -56,7 +67,7 @@ def add(connection: Connection, run: PackedRun, **columns: Any) -> RowMapping:
         entry = {name: row[name] for name in ("system_id", "created_at", "start", "end")}
         entry["run_id"] = run_id
         connection.execute(run_days.insert(), [entry | {"day": day} for day in days])
-    return row
+    return row, result
 
 
 def get(connection: Connection, run_id: str) -> RowMapping | None:

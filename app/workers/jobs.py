@@ -2,20 +2,25 @@
 
 import gc
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 
 import orjson
 from pydantic import TypeAdapter, ValidationError
 
 from app.market.replay import Replay, compare
+from app.pricing import solvers
 from app.pricing.failures import PricingError
 from app.pricing.schema.history import ErrorFit, ErrorHistory
 from app.pricing.schema.issues import describe
+from app.pricing.schema.price_run import PriceRunRequest
 from app.pricing.schema.request import RunRequest
+from app.pricing.schema.result import RunWarning
 from app.store.packing import PackedRun, inflate, pack, unpack
 
 
-def warm_up() -> None:
+def warm_up(solver: solvers.SolverChoice = "auto") -> None:
+    solvers.choose(solver)
     from app.pricing import run
 
     run.warm_up()
@@ -24,13 +29,18 @@ def warm_up() -> None:
     gc.freeze()
 
 
-def price_and_pack(request: RunRequest) -> PackedRun:
+def price_and_pack(request: RunRequest, warnings: Sequence[RunWarning] = ()) -> PackedRun:
+    """`warnings` are the service's own, about how it completed the request."""
     from app.pricing.run import price
 
     began = time.perf_counter()
     result = price(request)
+    result["warnings"] = [*warnings, *result["warnings"]]
     packed = pack(request, result, time.perf_counter() - began)
-    return replace(packed, summary=packed.summary | {"name": request.name})
+    taken = request.after_horizon.taken if request.after_horizon else None
+    ends_on = tuple(dict.fromkeys(taken.run_ids.values())) if taken else ()
+    listed = {"name": request.name, "kind": "dispatch", "ends_on": ends_on}
+    return replace(packed, summary=packed.summary | listed)
 
 
 def fit_errors(history: ErrorHistory) -> bytes:
@@ -39,12 +49,16 @@ def fit_errors(history: ErrorHistory) -> bytes:
     return TypeAdapter(ErrorFit).dump_json(fit(history), exclude_none=True)
 
 
-def replay(request: bytes, result: bytes, units: list[bytes]) -> Replay:
+def stored_request(packed: bytes) -> RunRequest | PriceRunRequest:
+    sent = orjson.loads(inflate(packed))
     try:
-        stored = RunRequest.model_validate(orjson.loads(inflate(request)))
+        return (PriceRunRequest if "nodes" in sent else RunRequest).model_validate(sent)
     except ValidationError as error:
         field, fix = describe(error.errors())[0]
         message = f"This release refuses the stored request. {field}: {fix}"
         raise PricingError("request_outdated", message) from None
-    again = price_and_pack(stored)
+
+
+def replay(request: bytes, result: bytes, units: list[bytes]) -> Replay:
+    again = price_and_pack(stored_request(request))
     return compare(unpack(result, units), unpack(again.result, again.units.values()))

@@ -86,7 +86,7 @@ def test_faults_are_named_as_the_caller_wrote_them(sqlite_client):
         ({"system_version": 2}, "system_version"),
         ({"initial_soc": {}}, "initial_soc"),
         ({"initial_soc": {"bess": 0, "bses": 0}}, "initial_soc.bses"),
-        ({"initial_soc": {"bess": 0.9}}, "initial_soc.bess"),
+        ({"initial_soc": {"bess": 7}}, "initial_soc.bess"),
         ({"outages": {"generators": {"h": 0}}}, "outages.generators.h"),
         ({"outages": {"storage": {"bess": [0]}}}, "outages.storage.bess"),
         ({"generators": []}, "generators"),

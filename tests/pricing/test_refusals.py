@@ -65,7 +65,6 @@ REFUSALS = [
     ({"unit": {"efficiency": 95}}, "storage[0].efficiency", "95% as 0.95"),
     ({"unit": {"charge_efficiency": 0.9}}, "storage[0].efficiency", "both"),
     ({"unit": {"initial_soc": 50}}, "storage[0].initial_soc", "50% as 0.5"),
-    ({"unit": {"min_soc": 0.3}}, "storage[0].initial_soc", "outside the limits of 'bess'"),
     ({"unit": {"available_mw": [1]}}, "storage[0].available_mw", "Has 1 entries"),
     ({"storage": [battery(), battery()]}, "storage[1].id", "also the id of storage[0]"),
     (

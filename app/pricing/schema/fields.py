@@ -1,7 +1,7 @@
 """Field types and checks that the request and response models share."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from typing import Annotated, Any, Literal, TypeVar
 from zoneinfo import ZoneInfo
@@ -165,6 +165,17 @@ def require_length(path: FieldPath, value: object, length: int, of: str = "inter
         raise InputError(path, f"Has {len(value)} entries, not {length}. Give one for each {of}.")
 
 
+def require_plausible(name: str, field: str, mw: float | list[float] | None, rating: float) -> None:
+    """A reading a little over a rating is routine. One far over it is in the wrong unit."""
+    highest = max(map(abs, as_list(mw)), default=0)
+    if rating and highest > 2 * rating + 1:
+        raise InputError(
+            (field,),
+            f"{highest:g} MW is over twice the rating of '{name}' ({rating:g} MW). Check that it "
+            "is in MW and belongs to this resource, or raise the rating.",
+        )
+
+
 def require_unique(field: str, ids: Iterable[str]) -> None:
     first: dict[str, int] = {}
     for index, name in enumerate(ids):
@@ -173,3 +184,9 @@ def require_unique(field: str, ids: Iterable[str]) -> None:
                 (field, index, "id"),
                 f"'{name}' is also the id of {field}[{first[name]}]. Give each its own id.",
             )
+
+
+def some(names: Sequence[str]) -> str:
+    """Names for a message: the first ten, and how many more there are."""
+    shown = ", ".join(f"'{name}'" for name in names[:10])
+    return shown if len(names) <= 10 else f"{shown} and {len(names) - 10} more"

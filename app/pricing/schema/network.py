@@ -8,7 +8,7 @@ from pydantic import model_validator
 
 from app.pricing.failures import InputError
 from app.pricing.schema import sizes
-from app.pricing.schema.fields import Id, Input, Number, Rating, doc, require_unique
+from app.pricing.schema.fields import Id, Input, Number, Rating, doc, require_unique, some
 
 # Shares printed to four decimals miss 1 by about this much. They are rescaled, with a warning.
 SHARE_ROUNDING = 1e-3
@@ -80,30 +80,29 @@ class Network(Input):
                         ("lines", index, end),
                         f"Line '{line.id}' ends at unknown bus '{bus}'. Add it to network.buses.",
                     )
-        self._require_connected()
-        return self
-
-    def _require_connected(self) -> None:
-        neighbours = defaultdict(list)
-        for line in self.lines:
-            neighbours[line.from_bus].append(line.to_bus)
-            neighbours[line.to_bus].append(line.from_bus)
-        islands: list[list[str]] = []
-        seen: set[str] = set()
-        for bus in self.buses:
-            if bus.id not in seen:
-                seen.add(bus.id)
-                islands.append([bus.id])
-                for reached in islands[-1]:
-                    fresh = set(neighbours[reached]) - seen
-                    seen |= fresh
-                    islands[-1] += sorted(fresh)
-        if len(islands) > 1:
-            island = min(reversed(islands), key=len)
-            names = ", ".join(f"'{name}'" for name in island[:10])
-            more = f" and {len(island) - 10} more" if len(island) > 10 else ""
+        if island := cut_off(self.buses, self.lines):
             raise InputError(
                 ("lines",),
-                f"An island: no line joins {names}{more} to the other buses. "
+                f"An island: no line joins {some(island)} to the other buses. "
                 "Add a line, or price the island in a run of its own.",
             )
+        return self
+
+
+def cut_off(buses: list[Bus], lines: list[Line]) -> list[str]:
+    """The buses of the smallest island; none if the lines join all."""
+    neighbours = defaultdict(list)
+    for line in lines:
+        neighbours[line.from_bus].append(line.to_bus)
+        neighbours[line.to_bus].append(line.from_bus)
+    islands: list[list[str]] = []
+    seen: set[str] = set()
+    for bus in buses:
+        if bus.id not in seen:
+            seen.add(bus.id)
+            islands.append([bus.id])
+            for reached in islands[-1]:
+                fresh = set(neighbours[reached]) - seen
+                seen |= fresh
+                islands[-1] += sorted(fresh)
+    return min(reversed(islands), key=len) if len(islands) > 1 else []

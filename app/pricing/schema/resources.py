@@ -13,25 +13,14 @@ from app.pricing.schema.fields import (
     Power,
     Rating,
     Series,
-    as_list,
     doc,
+    require_plausible,
 )
 from app.pricing.schema.storage import TELEMETRY_MARGIN, MeasuredSoc, StorageUnit, Terminal
 
 __all__ = ["TELEMETRY_MARGIN", "Generator", "MeasuredSoc", "StorageUnit", "Terminal"]
 
 _NOTHING = [Block(0.0, 0.0, (0.0,))]
-
-
-def require_plausible(name: str, field: str, mw: float | list[float] | None, rating: float) -> None:
-    """A reading a little over a rating is routine. One far over it is in the wrong unit."""
-    highest = max(map(abs, as_list(mw)), default=0)
-    if rating and highest > 2 * rating + 1:
-        raise InputError(
-            (field,),
-            f"{highest:g} MW is over twice the rating of '{name}' ({rating:g} MW). Check that it "
-            "is in MW and belongs to this resource, or raise the rating.",
-        )
 
 
 class Generator(Input):

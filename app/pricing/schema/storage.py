@@ -1,5 +1,6 @@
 """Storage units."""
 
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import Annotated, Self
 
@@ -20,10 +21,13 @@ from app.pricing.schema.fields import (
     as_list,
     doc,
     require_length,
+    require_plausible,
 )
 
-# How far outside its limits a measured state of charge may lie and still be taken as noise.
+# How far below empty or above full a meter may read. Beyond that, a SoC is nonsense.
 TELEMETRY_MARGIN = 0.05
+# A SoC no further than this outside a limit is on it, but for rounding.
+SOC_NOISE = 1e-6
 
 Efficiency = Annotated[Number, Field(ge=0.1, le=1)]
 MeasuredSoc = Annotated[Number, Field(ge=-TELEMETRY_MARGIN, le=1 + TELEMETRY_MARGIN)]
@@ -38,7 +42,7 @@ SERIES_FIELDS = (
 )
 # Of a unit's energy. Two SoCs that bound a range are at least this far apart.
 _LEAST_RANGE = 1e-3
-_MOST_TERMINAL_SEGMENTS = 2 * sizes.MAX_SEGMENTS
+MOST_TERMINAL_SEGMENTS = 2 * sizes.MAX_SEGMENTS
 
 
 class Terminal(Input):
@@ -58,21 +62,21 @@ class Terminal(Input):
         "$/MWh",
         default=None,
         min_length=1,
-        max_length=_MOST_TERMINAL_SEGMENTS,
+        max_length=MOST_TERMINAL_SEGMENTS,
     )
     soc_edges: list[Fraction] | None = doc(
         "The edges of the curve's segments, from `min_soc` to `max_soc`, if they are not equal.",
         "fraction",
         default=None,
         min_length=2,
-        max_length=_MOST_TERMINAL_SEGMENTS + 1,
+        max_length=MOST_TERMINAL_SEGMENTS + 1,
     )
     ceiling_curve: list[Price] | None = doc(
         "The values that the ceilings end on, in the same segments; `curve` if absent.",
         "$/MWh",
         default=None,
         min_length=1,
-        max_length=_MOST_TERMINAL_SEGMENTS,
+        max_length=MOST_TERMINAL_SEGMENTS,
     )
 
     @model_validator(mode="after")
@@ -131,8 +135,7 @@ class StorageUnit(Input):
     )
     marginal_cost: Price = doc("Cost of each MWh discharged, such as wear.", "$/MWh", ge=0)
     initial_soc: MeasuredSoc = doc(
-        f"SoC at `start`. Up to {TELEMETRY_MARGIN} outside the limits, the run starts from the "
-        "limit and warns.",
+        "SoC at `start`. From outside the unit's limits, the run starts at the limit and warns.",
         "fraction",
     )
     min_soc: Fraction = doc("Lowest SoC allowed.", "fraction", default=0.0)
@@ -223,6 +226,16 @@ class StorageUnit(Input):
         edges = [self.min_soc, *(given.soc_edges or [*equal, self.max_soc])[1:-1], self.max_soc]
         return edges, given.curve, given.ceiling_curve or given.curve
 
+    def availabilities(self) -> Iterator[tuple[str, float, float]]:
+        """Each field that says what power is available, its highest value, and the rating."""
+        for name, rating in (
+            ("available_mw", max(self.power_mw, self.charge_rating_mw)),
+            ("available_charge_mw", self.charge_rating_mw),
+            ("available_discharge_mw", self.power_mw),
+        ):
+            if given := as_list(getattr(self, name)):
+                yield name, max(given), rating
+
     def require_lengths(self, path: FieldPath, length: int, of: str) -> None:
         """Each of the unit's series must have an entry for each interval."""
         for name in SERIES_FIELDS:
@@ -241,15 +254,8 @@ class StorageUnit(Input):
             )
         if self.max_soc - self.min_soc < _LEAST_RANGE:
             raise InputError(("min_soc",), f"Must be below max_soc ({self.max_soc:g}). Lower it.")
-        outside = max(self.min_soc - self.initial_soc, self.initial_soc - self.max_soc)
-        if outside > TELEMETRY_MARGIN + 1e-12:
-            raise InputError(
-                ("initial_soc",),
-                f"{self.initial_soc:g} is more than {TELEMETRY_MARGIN} outside the limits of "
-                f"'{self.id}' ({self.min_soc:g} to {self.max_soc:g}). Check the measurement, or "
-                "change min_soc or max_soc.",
-            )
-        self._check_availability()
+        for name, highest, rating in self.availabilities():
+            require_plausible(self.id, name, highest, rating)
         self._check_soc_levels()
         for index, (before, limit) in enumerate(pairwise(self.discharge_limits or ()), start=1):
             if limit.until <= before.until:
@@ -258,17 +264,6 @@ class StorageUnit(Input):
                     "Must be later than the entry before. Put the limits in time order.",
                 )
         return self
-
-    def _check_availability(self) -> None:
-        for name, rating in (
-            ("available_mw", max(self.power_mw, self.charge_rating_mw)),
-            ("available_charge_mw", self.charge_rating_mw),
-            ("available_discharge_mw", self.power_mw),
-        ):
-            if max(as_list(getattr(self, name)), default=0) > rating:
-                raise InputError(
-                    (name,), f"Is above the rating of '{self.id}' ({rating:g} MW). Lower it."
-                )
 
     def _check_soc_levels(self) -> None:
         low, high = self.min_soc, self.max_soc
