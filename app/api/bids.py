@@ -40,6 +40,15 @@ _AT = "Any time in the interval wanted. If absent, the present, or `as_of`."
 At = Annotated[
     QueryTime | None, Query(description=_AT, openapi_examples=examples.one(examples.START))
 ]
+Soc = Annotated[
+    float | None,
+    Query(
+        ge=-TELEMETRY_MARGIN,
+        le=1 + TELEMETRY_MARGIN,
+        description="SoC when the dispatch starts, as a fraction. If absent, the run's own.",
+        openapi_examples=examples.one(0.5),
+    ),
+]
 WhichRules = Annotated[Name | None, Query(description=lookups.WHICH_RULES)]
 SystemId = Annotated[
     Name,
@@ -123,15 +132,7 @@ def get_bid(
     database: Db,
     storage_id: StorageId,
     at: At = None,
-    soc: Annotated[
-        float | None,
-        Query(
-            ge=-TELEMETRY_MARGIN,
-            le=1 + TELEMETRY_MARGIN,
-            description="SoC when the dispatch starts, as a fraction. If absent, the run's own.",
-            openapi_examples=examples.one(0.5),
-        ),
-    ] = None,
+    soc: Soc = None,
     system_id: WhichSystem = None,
     market_rules: WhichRules = None,
     as_of: AsOf = None,

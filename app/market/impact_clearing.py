@@ -31,7 +31,7 @@ def impacts(
     by_unit: dict[str, list[Entry]] = {}
     for entry in entries:
         by_unit.setdefault(entry.storage_id, []).append(entry)
-    found = {}
+    found: dict[int, Impact] = {}
     for turn in range(max(map(len, by_unit.values()))):
         bids = {name: own[min(turn, len(own) - 1)] for name, own in by_unit.items()}
         tested = [own[turn] for own in by_unit.values() if turn < len(own) and own[turn].mitigated]

@@ -1,12 +1,16 @@
 """What the workers do for the market monitor. The solver stack is imported only in them."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
+from app.market.explanation import Explanation
 from app.market.impact import Dispatch, Entry, Impact
 from app.market.reach import Position
 from app.market.rules import MarketRules
+from app.pricing.schema.price_run import PriceRunRequest
 from app.pricing.schema.request import RunRequest
-from app.store.packing import UnitReader, inflate
+from app.pricing.schema.result import Segment
+from app.store.packing import UnitReader, inflate, unpack
 
 
 def clear_twice(
@@ -21,7 +25,8 @@ def clear_twice(
     from app.pricing.prepare import prepare
 
     prepared = prepare(RunRequest.model_validate_json(inflate(request)))
-    market, found = Market(prepared.case), {}
+    market = Market(prepared.case)
+    found: dict[int, Impact] = {}
     readers = {name: UnitReader(packed) for name, packed in units.items()}
     for dispatch in sorted(dispatches):
         start = dispatch.interval_start
@@ -31,3 +36,25 @@ def clear_twice(
         }
         found |= impacts(market, prepared.times.index(start), fleet, dispatches[dispatch], rules)
     return found
+
+
+class StoredCeiling(NamedTuple):
+    """A run's packed documents, and the interval and segment of one of its units."""
+
+    kind: str
+    request: bytes
+    result: bytes
+    unit: bytes
+    start: str
+    segment: Segment
+
+
+def explain_ceiling(stored: StoredCeiling) -> Explanation:
+    from app.market.explaining import Subject, explain
+
+    model = PriceRunRequest if stored.kind == "price" else RunRequest
+    result = unpack(stored.result, [stored.unit])
+    [unit] = result["storage"]
+    interval = [each["start"] for each in unit["intervals"]].index(stored.start)
+    subject = Subject(result, unit, unit["intervals"], interval, stored.segment)
+    return explain(model.model_validate_json(inflate(stored.request)), subject)
