@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Annotated, Any
 
 from fastapi import Body, Path, Query, Response
-from pydantic import BaseModel, SkipValidation
+from pydantic import BaseModel, ConfigDict, SkipValidation
 from sqlalchemy import RowMapping
 from typing_extensions import TypedDict
 
@@ -54,6 +54,16 @@ class SystemVersion(VersionHeader):
     definition: Annotated[SystemDefinition | PriceSystemDefinition, doc("As it was sent.")]
 
 
+class _EitherSystem(SystemDefinition):
+    """What stays the same from one run to the next.
+
+    `generators` and `forecast_error` are required, unless the system has `nodes` and serves price
+    runs only. It then takes `storage`, `nodes`, `segments`, `limits` and `market_rules`.
+    """
+
+    model_config = ConfigDict(json_schema_extra={"required": ["storage"]})
+
+
 class RulesVersion(VersionHeader):
     """One version of market rules."""
 
@@ -79,7 +89,7 @@ def put_system(
     caller: Operator,
     system_id: DefinitionId,
     body: Annotated[
-        SkipValidation[SystemDefinition | PriceSystemDefinition],
+        SkipValidation[_EitherSystem],
         Body(openapi_examples=examples.one(examples.SYSTEM)),
     ],
 ) -> Response:
