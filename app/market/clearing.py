@@ -11,8 +11,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from app.pricing.case import Blocks, Case, Floats, Ramps
+from app.pricing.case import Blocks, Case, Floats, Indices, Ramps
 from app.pricing.merit_order import MeritOrder, merit_orders
+from app.pricing.units import Units
 
 # MW. Less than this is rounding, and sets no price.
 _SLIVER = 1e-6
@@ -49,6 +50,10 @@ class Cleared(NamedTuple):
     """In $/h, constants included."""
     shortage_mw: Floats
     surplus_mw: Floats
+    reserve_payment: Floats | float = 0.0
+    """In $/h, what the net load pays for reserve, in a market that holds any."""
+    reserve_revenue: Floats | float = 0.0
+    """The part of that which storage earns."""
 
 
 @dataclass(frozen=True)
@@ -120,22 +125,24 @@ def in_merit_order(
     return output, np.where(taken > _SLIVER, price, -np.inf).max(axis=1)
 
 
-def alone(case: Case, interval: int) -> Case:
-    """One interval, with no ramp limits."""
-    one, blocks, units = slice(interval, interval + 1), case.blocks, case.units
+def alone(case: Case, intervals: int | Indices) -> Case:
+    """Only this interval, or these, with no ramp limits."""
+    chosen: Any = np.atleast_1d(intervals)
+    none = np.zeros((len(chosen), 0))
+    window = case.window(chosen, case.units.initial_mwh, np.zeros(case.blocks.generator.max() + 1))
+    return replace(window, ramps=Ramps(np.zeros(0, np.intp), none, none, np.zeros(0)))
+
+
+def idle(units: Units) -> Units:
+    """Units that cannot move, lose nothing and owe nothing: as good as no storage."""
+    off = np.zeros_like(units.max_charge_mw)
     return replace(
-        case,
-        hours=case.hours[one],
-        net_load=case.net_load[one],
-        errors=case.errors.take(one),
-        fixed_cost=case.fixed_cost[one],
-        blocks=replace(blocks, min_mw=blocks.min_mw[one], max_mw=blocks.max_mw[one]),
-        units=replace(
-            units,
-            max_charge_mw=units.max_charge_mw[one],
-            max_discharge_mw=units.max_discharge_mw[one],
-        ),
-        ramps=Ramps(np.zeros(0, np.intp), np.zeros((1, 0)), np.zeros((1, 0)), np.zeros(0)),
+        units.at_limit_price(off),
+        max_charge_mw=off,
+        max_discharge_mw=off,
+        self_discharge_per_hour=off[0],
+        end_min_mwh=off - np.inf,
+        end_max_mwh=off + np.inf,
     )
 
 
@@ -159,9 +166,7 @@ def _by_dispatch(
         min_mw=np.c_[own.min_mw, low.reshape(1, -1)],
         max_mw=np.c_[own.max_mw, high.reshape(1, -1)],
     )
-    off = np.zeros_like(units.max_charge_mw)
-    idle = replace(units, max_charge_mw=off, max_discharge_mw=off)
-    schedule = relaxed(replace(case, blocks=blocks, units=idle))
+    schedule = relaxed(replace(case, blocks=blocks, units=idle(units)))
     taken = schedule.by_generator()[0][0, -price.size :].reshape(price.shape).clip(low, high)
     return (
         taken.sum(axis=1),

@@ -4,6 +4,7 @@ from app.pricing.failures import FieldPath, InputError
 
 MAX_HISTORY_INTERVALS = 110_000
 MAX_DAYS = 1_500
+MAX_SPAN_DAYS = 31
 MAX_DAY_INTERVALS = 300
 MAX_SAMPLES = 20_000
 MAX_AXIS_VALUES = 100

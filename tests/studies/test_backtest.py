@@ -131,7 +131,7 @@ def test_coverage_and_headroom_against_the_independent_solver():
 
 
 def test_a_ceiling_below_the_hindsight_bid_does_not_cover():
-    hindsight = np.array([[10.0, 31], [30, 25], [99, 99]])
+    hindsight = np.array([[10.0, 31], [30, 25]])
     assert coverage.rates([coverage.tally(30.0, hindsight)]) == {"coverage": 0.75, "headroom": 6}
 
 
@@ -141,7 +141,7 @@ def test_the_caiso_style_rule_for_a_two_hour_unit(highest, rule, per_hour):
     battery = unit(power_mw=100, efficiency=0.8, marginal_cost=10)
     case = case_of(interval_minutes=60 / per_hour, storage=[battery])
     prices = np.repeat([25, 10, 200, 20, highest], per_hour)
-    assert coverage.caiso_style(case, prices) == pytest.approx(rule)
+    assert coverage.caiso_style(case.units, 1 / per_hour, prices[:, None]) == pytest.approx(rule)
 
 
 @pytest.mark.parametrize("target", [0.9, 0.97])

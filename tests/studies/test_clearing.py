@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -7,7 +9,7 @@ from app.market.reach import Position
 from app.market.rules import MarketRules
 from app.pricing.run import price
 from app.pricing.schema.request import RunRequest
-from app.studies.simulation.fleet import Bids, offers_at, soc_after
+from app.studies.simulation.fleet import Bids, Fleet
 from app.studies.simulation.play import settle
 from tests.pricing.independent import Dispatch
 from tests.studies.support import QUADRATIC, case_of, certain_run, random_system
@@ -18,9 +20,9 @@ BIDS = np.array([37.5, 32.5, 27.5, 22.5])
 
 def cleared(case, net_load, soc, bids=(BIDS, BIDS)):
     load = np.array([net_load], float)
-    offers = offers_at(case, 0, np.array([[soc]], float), Bids.equal(case, *bids))
-    found = Market(case).clear(0, load, offers)
-    return found, settle(case, 0, load, found)
+    fleet = replace(Fleet.first(case), soc_mwh=np.array([[soc]], float))
+    found = Market(case).clear(0, load, fleet.offers(Bids.equal(case, *bids)))
+    return found, fleet
 
 
 def output_and_price(found):
@@ -48,12 +50,14 @@ def test_by_hand(net_load, soc, output, price):
 
 def test_accounts_hold_true_costs_and_not_bids():
     case = case_of(interval_minutes=30, storage=[unit(marginal_cost=4, efficiency=0.8)])
-    found, accounts = cleared(case, 1300, 200)
+    found, fleet = cleared(case, 1300, 200)
+    end = fleet.after(found.output_mw).soc_mwh
+    accounts = settle(fleet, end, np.array([1300.0]), found)
     # 200 MW from storage, 1000 MW generated for 60,000 $/h, and 100 MW short, for half an hour.
     assert np.ravel(accounts) == pytest.approx(
-        [(60_000 + 200_000 + 800) / 2, 30_000, 1996 * 100, 2000 * 650, 100, 50, 0]
+        [(60_000 + 200_000 + 800) / 2, 30_000, 1996 * 100, 2000 * 650, 100, 50, 0, 0]
     )
-    assert soc_after(case, 0, np.array([[200.0]]), found.output_mw) == pytest.approx(75)
+    assert end == pytest.approx(75)
 
 
 def test_a_marginal_unit_sets_the_price_in_a_gap_of_the_merit_order():

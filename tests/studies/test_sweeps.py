@@ -174,3 +174,13 @@ def test_surplus_is_counted_and_named():
     assert "surplus" in codes(result)
     [row] = rows_of(sweep(run, initial_soc=[0]), "points")
     assert row["surplus_mwh"] == pytest.approx(30, abs=0.01)
+
+
+def test_storage_size_scales_every_amount_of_a_unit():
+    limits = {"available_charge_mw": [50, 150], "end_soc_min": 0.5}
+    limits["discharge_limits"] = [{"until": "2026-01-11T00:00:00Z", "mwh": 80}]
+    base = RunRequest.model_validate(by_hand(storage=[unit(**limits)]))
+    half, none = (vary(base, {"storage_size": size}, None).storage[0] for size in (0.5, 0))
+    assert (half.power_mw, half.available_charge_mw) == (100, [25, 75])
+    assert (half.discharge_limits[0].mwh, half.end_soc_min) == (40, 0.5)
+    assert (none.available_mw, none.end_soc_min) == (0, None)

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from app.studies.kinds.failures import located
+from app.studies.kinds.findings import findings
 from app.studies.requests.base import POLICIES
 from app.studies.requests.clearing import SAMPLES_PER_PART, Clearing
 from app.studies.results.tables import Row, StudyResult, table
 from app.studies.simulation.outlook import Outlook
-from app.studies.simulation.play import FIGURES, Plans, play
+from app.studies.simulation.play import SYSTEM_COST, Plans, play
 from app.studies.simulation.scores import policy_rows, policy_tables, policy_warnings
 
 _PERCENTILES = {"system_cost_low": 5, "system_cost_median": 50, "system_cost_high": 95}
@@ -40,7 +41,7 @@ class ClearingWork:
         study = self.study
         totals = {name: np.hstack([part[name] for part in parts]) for name in parts[0]}
         rows = policy_rows({name: each.mean(axis=1) for name, each in totals.items()})
-        cost = {name: each[FIGURES.index("system_cost")] for name, each in totals.items()}
+        cost = {name: each[SYSTEM_COST] for name, each in totals.items()}
         more = []
         if (count := study.samples or 1) > 1:
             spread = []
@@ -53,10 +54,11 @@ class ClearingWork:
                 )
             more = [table("spread", "Spread of system cost", "Over the samples.", spread)]
         against = f"{count:,} Monte Carlo net loads" if study.samples else "the recorded net load"
+        tables = [*policy_tables(rows, "Means over the net loads."), *more]
         return StudyResult(
             title=study.name or "Market clearing",
-            summary=f"One horizon, priced once and then cleared one interval at a time against "
-            f"{against}. The saving includes the energy held at the start.",
+            summary=f"{findings(tables)}\n\nOne horizon, priced once and then cleared one interval "
+            f"at a time against {against}. The saving includes the energy held at the start.",
             warnings=[*self.outlook.prepared.warnings, *policy_warnings(rows)],
-            tables=[*policy_tables(rows, "Means over the net loads."), *more],
+            tables=tables,
         )

@@ -1,7 +1,7 @@
 """A priced run in a few numbers."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -46,13 +46,18 @@ def _storage_prices(units: list[UnitResult], hours: Floats) -> Row:
     def mean(by_unit: list[Any]) -> float | None:
         return float(np.mean(by_unit)) if by_unit else None
 
-    def over_time(price: Callable[[UnitInterval], Any]) -> float | None:
-        """`price` gives a number, or one for each segment."""
+    def over_time(price: Callable[[UnitInterval], float]) -> float | None:
         return mean([np.average([price(t) for t in own], 0, hours) for own in moving])
 
     return {
         "opportunity_price": over_time(lambda t: t["opportunity_price"]),
         "initial_opportunity_price": mean([own[0]["theorem1"]["value"] for own in moving]),
-        "discharge_bid": over_time(lambda t: [s["discharge_bid"] for s in t["segments"]]),
-        "discharge_ceiling": over_time(lambda t: [s["discharge_ceiling"] for s in t["segments"]]),
+        "discharge_bid": over_time(lambda t: _over_soc(t, "discharge_bid")),
+        "discharge_ceiling": over_time(lambda t: _over_soc(t, "discharge_ceiling")),
     }
+
+
+def _over_soc(interval: UnitInterval, name: Literal["discharge_bid", "discharge_ceiling"]) -> float:
+    segments = interval["segments"]
+    widths = [each["soc_to"] - each["soc_from"] for each in segments]
+    return float(np.average([each[name] for each in segments], weights=widths))

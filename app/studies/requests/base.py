@@ -4,7 +4,7 @@ from typing import Annotated, Literal, get_args
 
 from pydantic import Field
 
-from app.pricing.schema.costs import blocks_as_sent
+from app.pricing.schema.costs import generator_blocks_as_sent
 from app.pricing.schema.fields import Count, Id, Input, doc
 from app.pricing.schema.resources import Generator
 from app.studies import limits
@@ -27,5 +27,5 @@ class Study(Input):
 
 
 def work_of(generators: list[Generator], units: int) -> int:
-    blocks = sum(blocks_as_sent(generator.cost) for generator in generators)
+    blocks = sum(map(generator_blocks_as_sent, generators))
     return blocks + limits.BLOCKS_PER_UNIT * units

@@ -47,6 +47,14 @@ class Clearing(Study):
         for name in ("curve_method", "system_curves"):
             if getattr(run, name) is not None:
                 raise InputError(("run", name), "Clearing compares the methods. Remove it.")
+        for path, found in (
+            (("segments",), run.segments == "auto"),
+            (("after_horizon",), run.after_horizon),
+            (("storage", 0, "discharge_limits"), run.storage[0].discharge_limits),
+        ):
+            if found:
+                fix = "Clearing cannot play this. Remove it, or back-test in mode 'operating'."
+                raise InputError(("run", *path), fix)
         fix = "Send fewer intervals or samples."
         require_at_most(("run",), "The number of intervals", count, limits.MAX_DAY_INTERVALS, fix)
         size, most = count * (self.samples or 1), limits.MAX_SAMPLE_INTERVALS

@@ -12,6 +12,9 @@ from app.studies.requests.axes import Renewables
 
 Run = dict[str, Any]
 
+# What one fitted curve cannot stand for.
+_UNSTEADY = ("ramp_mw_per_hour", "available_mw", "cost_by_interval")
+
 
 def vary(base: RunRequest, point: Mapping[str, Any], renewables: Renewables | None) -> RunRequest:
     """The run at one point. `fitted_quadratic` is checked here, and fitted where it is priced."""
@@ -29,6 +32,9 @@ def vary(base: RunRequest, point: Mapping[str, Any], renewables: Renewables | No
             raise InputError(("run", "risk", "allocation"), fix)
         run["risk"]["epsilon"] = point["epsilon"]
     if renewables and "renewable_share" in point:
+        if "after_horizon" in run:
+            fix = "A sweep of renewable_share cannot change the days after the horizon. Remove it."
+            raise InputError(("run", "after_horizon"), fix)
         _change_renewables(run, renewables, point["renewable_share"])
     if "error_model" in point:
         _change_model(run["forecast_error"], point["error_model"])
@@ -40,11 +46,12 @@ def vary(base: RunRequest, point: Mapping[str, Any], renewables: Renewables | No
         run["generators"] = [_linear(g.model_dump(exclude_none=True)) for g in base.generators]
     if point.get("cost_curve") == "fitted_quadratic" and (
         base.network
-        or any(
-            g.ramp_mw_per_hour is not None or g.available_mw is not None for g in base.generators
-        )
+        or any(getattr(g, name) is not None for g in base.generators for name in _UNSTEADY)
     ):
-        fix = "'fitted_quadratic' needs one bus, and no ramp limits or derates. Remove it."
+        fix = (
+            "'fitted_quadratic' needs one bus, and no ramp limits, derates or offers by interval. "
+            "Remove it."
+        )
         raise InputError(("axes", "cost_curve"), fix)
     return RunRequest.model_validate(run)
 
@@ -54,11 +61,14 @@ def _change_unit(unit: Run, point: Mapping[str, Any]) -> None:
     if "duration_hours" in point:
         unit["energy_mwh"] = unit["power_mw"] * point["duration_hours"]
     if (size := point.get("storage_size")) == 0:
-        # A run needs a unit. This one cannot move, and owes nothing for ending under its target.
-        unit |= {"available_mw": 0, "terminal": None}
+        # A run needs a unit. This one cannot move, and owes nothing for the SoC at which it stays.
+        unit |= {"available_mw": 0} | dict.fromkeys(("end_soc_min", "end_soc_max"))
+        unit["terminal"] = {"target_soc": 0, "value": 0}
     elif size is not None:
-        for name in unit.keys() & {"power_mw", "charge_power_mw", "energy_mwh", "available_mw"}:
-            unit[name] = (size * np.array(unit[name])).tolist()
+        for amounts in (unit, *unit.get("discharge_limits", ())):
+            for name in amounts:
+                if name.endswith(("mw", "mwh")):
+                    amounts[name] = (size * np.array(amounts[name])).tolist()
 
 
 def _change_model(error: Run, model: str) -> None:
@@ -100,9 +110,9 @@ def _change_renewables(run: Run, renewables: Renewables, share: float) -> None:
 
 
 def _linear(generator: Run) -> Run:
-    cost = generator["cost"]
-    if "coefficients" in cost:
-        cost["coefficients"] = cost["coefficients"][:2]
-    for piece in cost.get("pieces", ()):
-        piece["quadratic"] = 0
+    for cost in filter(None, (generator["cost"], *generator.get("cost_by_interval", ()))):
+        if "coefficients" in cost:
+            cost["coefficients"] = cost["coefficients"][:2]
+        for piece in cost.get("pieces", ()):
+            piece["quadratic"] = 0
     return generator

@@ -47,7 +47,9 @@ class StudyResult(TypedDict):
     """A finished study. The same request gives the same result on any number of workers."""
 
     title: Annotated[str, doc("The study's name, or its kind.")]
-    summary: Annotated[str, doc("What was done.")]
+    summary: Annotated[
+        str, doc("What was found, if the study scores anything; then what was done.")
+    ]
     warnings: Annotated[list[RunWarning], doc("What to know before using the figures.")]
     tables: Annotated[list[StudyTable], doc("The figures. The first table is the main one.")]
 

@@ -1,11 +1,9 @@
 """Where studies run, each set through a `STOREBID_` environment variable."""
 
-import os
-
 from pydantic import Field
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
-from app.settings import Settings
+from app.settings import Settings, usable_cores
 
 
 class StudySettings(BaseSettings):
@@ -13,6 +11,6 @@ class StudySettings(BaseSettings):
 
     dask_scheduler: str = Field(default="", pattern=r"^((tcp|tls)://\S+:\d+)?$")
     """An existing cluster. If empty, a local one runs for as long as there are studies."""
-    study_workers: int = Field(default=min(os.cpu_count() or 1, 8), ge=1, le=256)
+    study_workers: int = Field(default_factory=lambda: min(usable_cores(), 8), ge=1, le=256)
     study_lease_seconds: float = Field(default=30.0, ge=1, le=3600)
     """How long after a replica's last sign of life another takes over its study."""

@@ -1,16 +1,17 @@
 """Play a horizon one interval at a time, against the net load that came."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from app.market.clearing import Cleared, Market
+from app.market.clearing import Cleared, Market, idle
 from app.pricing.bids import bids
 from app.pricing.case import Case, Floats
 from app.pricing.curves import stochastic
 from app.pricing.merit_order import merit_orders
-from app.studies.simulation.fleet import Bids, offers_at, soc_after
+from app.studies.simulation.fleet import Bids, Fleet
 from app.studies.simulation.price_taker import price_taker_bids, self_schedule
 
 Plans = dict[str, Floats]
@@ -18,9 +19,6 @@ Plans = dict[str, Floats]
 
 `self_scheduled` has one more column in front: the energy price that the unit expects.
 """
-
-Turn = Callable[[int, Floats], Cleared]
-"""Clears an interval, given the SoCs at its start by scenario and unit."""
 
 # Perfect foresight loses under 0.1% of its saving to the steps in its bids, for a unit of up to
 # 100 hours.
@@ -37,9 +35,11 @@ class Accounts(NamedTuple):
     discharged_mwh: Floats
     shortage_mwh: Floats
     surplus_mwh: Floats
+    reserve_revenue: Floats
 
 
 FIGURES = Accounts._fields
+SYSTEM_COST = FIGURES.index("system_cost")
 
 
 class Played(NamedTuple):
@@ -47,36 +47,40 @@ class Played(NamedTuple):
     """Each of `FIGURES` by scenario and interval."""
     price: Floats
     """By scenario, interval and bus."""
-    end_soc_mwh: Floats
+    end: Fleet
 
 
-def walk(case: Case, net_loads: Floats, turn: Turn) -> Played:
-    """Clear and settle each interval in turn. The rows of `net_loads` are scenarios."""
-    soc = np.tile(case.units.initial_mwh, (len(net_loads), 1))
-    accounts, prices = [], []
-    for t, net_load in enumerate(net_loads.T):
-        cleared = turn(t, soc)
-        soc = soc_after(case, t, soc, cleared.output_mw)
-        accounts.append(settle(case, t, net_load, cleared))
+def walk(case: Case, net_loads: Floats, turn: Callable[[Fleet], Cleared]) -> Played:
+    """Clear each interval by `turn`, and settle it. The rows of `net_loads` are scenarios."""
+    fleet, accounts, prices = Fleet.first(case, len(net_loads)), [], []
+    for net_load in net_loads.T:
+        cleared = turn(fleet)
+        following = fleet.after(cleared.output_mw)
+        accounts.append(settle(fleet, following.soc_mwh, net_load, cleared))
         prices.append(cleared.price)
-    return Played(np.moveaxis(np.array(accounts), 0, -1), np.stack(prices, axis=1), soc)
+        fleet = following
+    return Played(np.moveaxis(np.array(accounts), 0, -1), np.stack(prices, axis=1), fleet)
 
 
-def settle(case: Case, interval: int, net_load: Floats, cleared: Cleared) -> Accounts:
+def settle(fleet: Fleet, end_soc_mwh: Floats, net_load: Floats, cleared: Cleared) -> Accounts:
     """True costs, whatever was bid. Each unit and the net load settle at their buses' prices."""
+    case, units, hours = fleet.case, fleet.units, fleet.hours
     discharge = np.maximum(cleared.output_mw, 0)
-    wear = discharge @ case.units.marginal_cost
+    wear = discharge @ units.marginal_cost
     unserved = case.price_cap * cleared.shortage_mw - case.price_floor * cleared.surplus_mw
+    outside_limits = units.end_limit_cost(end_soc_mwh).sum(axis=1)
+    sold = (cleared.price[:, units.bus] * cleared.output_mw).sum(axis=1)
     per_hour = (
-        cleared.generation_cost + wear + unserved,
+        cleared.generation_cost + wear + unserved + outside_limits / hours,
         cleared.generation_cost,
-        (cleared.price[:, case.units.bus] * cleared.output_mw).sum(axis=1) - wear,
-        cleared.price @ case.grid.load_share * net_load,
+        sold + cleared.reserve_revenue - wear,
+        cleared.price @ case.grid.load_share * net_load + cleared.reserve_payment,
         discharge.sum(axis=1),
         cleared.shortage_mw,
         cleared.surplus_mw,
+        cleared.reserve_revenue + np.zeros_like(sold),
     )
-    return Accounts(*(case.hours[interval] * amount for amount in per_hour))
+    return Accounts(*(hours * amount for amount in per_hour))
 
 
 def play(case: Case, net_loads: Floats, plans: Plans) -> dict[str, Floats]:
@@ -84,9 +88,9 @@ def play(case: Case, net_loads: Floats, plans: Plans) -> dict[str, Floats]:
 
     No storage and perfect foresight are added, since every other policy is scored between them.
     """
-    market = Market(case)
+    market, without = Market(case), Market(replace(case, units=idle(case.units)))
     played = {
-        "no_storage": _fixed(market, net_loads, np.zeros(len(case.hours))),
+        "no_storage": _fixed(without, net_loads, np.zeros(len(case.hours))),
         "perfect_foresight": with_foresight(case, net_loads),
     }
     for policy, values in plans.items():
@@ -97,8 +101,8 @@ def play(case: Case, net_loads: Floats, plans: Plans) -> dict[str, Floats]:
             played[policy] = _bid(market, net_loads, *price_taker_bids(case, values))
         else:
             played[policy] = _bid(market, net_loads, *bids(case, 0, values))
-    for figures, _, soc in played.values():
-        figures[FIGURES.index("system_cost"), :, -1] += case.units.terminal_cost(soc[:, 0], 0)
+    for figures, _, end in played.values():
+        figures[SYSTEM_COST, :, -1] += case.units.terminal_cost(end.soc_mwh).sum(axis=1)
     return {policy: each.figures for policy, each in played.items()}
 
 
@@ -116,15 +120,17 @@ def _bid(market: Market, net_loads: Floats, discharge: Floats, charge: Floats) -
     """Each interval sees only its own net load and its own bids."""
     case = market.case
 
-    def turn(t: int, soc: Floats) -> Cleared:
+    def turn(fleet: Fleet) -> Cleared:
+        t = fleet.interval
         own = Bids.equal(case, discharge[..., t, :], charge[..., t, :])
-        return market.clear(t, net_loads[:, t], offers_at(case, t, soc, own))
+        return market.clear(t, net_loads[:, t], fleet.offers(own))
 
     return walk(case, net_loads, turn)
 
 
 def _fixed(market: Market, net_loads: Floats, output: Floats) -> Played:
-    def turn(t: int, soc: Floats) -> Cleared:
-        return market.around(t, net_loads[:, t], np.full_like(soc, output[t]))
+    def turn(fleet: Fleet) -> Cleared:
+        t = fleet.interval
+        return market.around(t, net_loads[:, t], np.full_like(fleet.soc_mwh, output[t]))
 
     return walk(market.case, net_loads, turn)

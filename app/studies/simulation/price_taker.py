@@ -7,7 +7,7 @@ from app.pricing.bids import bids
 from app.pricing.case import Case, Floats
 from app.pricing.curves.stochastic import SCORES, independent_states
 from app.pricing.merit_order import MeritOrder
-from app.studies.simulation.fleet import Bids, offers_at, soc_after
+from app.studies.simulation.fleet import Bids, Fleet
 
 # A unit that schedules itself is not held to the market's number of segments.
 PLAN_SEGMENTS = 100
@@ -36,10 +36,10 @@ def price_taker_bids(case: Case, values: Floats) -> tuple[Floats, Floats]:
 def self_schedule(case: Case, values: Floats, price: Floats) -> Floats:
     """The unit's output by interval, if it trusts these prices and believes it cannot move them."""
     discharge, charge = price_taker_bids(case, values)
-    soc, output = case.units.initial_mwh[None], np.zeros(len(price))
+    fleet, output = Fleet.first(case), np.zeros(len(price))
     for t, expected in enumerate(price):
         market = MeritOrder(np.full(2, expected), _UNLIMITED_MW, expected * _UNLIMITED_MW)
-        offers = offers_at(case, t, soc, Bids.equal(case, discharge[t], charge[t]))
+        offers = fleet.offers(Bids.equal(case, discharge[t], charge[t]))
         sold, _ = in_merit_order(market, np.zeros(1), offers)
-        output[t], soc = sold.item(), soc_after(case, t, soc, sold)
+        output[t], fleet = sold.item(), fleet.after(sold)
     return output

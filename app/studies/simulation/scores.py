@@ -18,13 +18,26 @@ LABELS = {
     "price_taker_capped": "Price taker's bids, under ceilings",
     "self_scheduled": "Price taker, self-scheduled",
 }
+WITHHOLDERS = {
+    "withheld": "Withholding, unchecked",
+    "withheld_under_ceilings": "Withholding, held to the ceilings",
+    "withheld_under_caiso_style": "Withholding, held to the CAISO-style rule",
+}
+# The operating loop re-prices every policy.
+LOOP_LABELS = LABELS | {"default_bids": "Default bids", "stochastic": "Stochastic curves"}
+LOOP_LABELS |= WITHHOLDERS
 COMPARED = ("system_cost", "generation_cost", "storage_profit", "electricity_payment")
 
 
-def policy_rows(totals: Mapping[str, Floats]) -> list[Row]:
+def policy_rows(
+    totals: Mapping[str, Floats], labels: Mapping[str, str] = LABELS, with_reserve: bool = False
+) -> list[Row]:
     """`totals` holds each of `FIGURES` for each policy."""
+    shown = [figure for figure in FIGURES if with_reserve or figure != "reserve_revenue"]
     figures = {
-        name: dict(zip(FIGURES, totals[name], strict=True)) for name in LABELS if name in totals
+        name: {figure: totals[name][FIGURES.index(figure)] for figure in shown}
+        for name in labels
+        if name in totals
     }
     saving = {
         name: figures["no_storage"]["system_cost"] - own["system_cost"]
@@ -34,7 +47,7 @@ def policy_rows(totals: Mapping[str, Floats]) -> list[Row]:
     return [
         {
             "policy": name,
-            "description": LABELS[name],
+            "description": labels[name],
             "saving_captured": saving[name] / most if most > 0.01 else None,
             "saving": saving[name],
             **own,
@@ -77,6 +90,27 @@ def policy_tables(rows: list[Row], note: str) -> list[StudyTable]:
     return tables
 
 
+def withholding_table(rows: list[Row], policy: str) -> StudyTable:
+    """What a fleet that withholds costs beside one that bids by `policy`."""
+    by_name = {row["policy"]: row for row in rows}
+    loss = {name: by_name[policy]["saving"] - by_name[name]["saving"] for name in by_name}
+    unchecked, *checked = WITHHOLDERS
+    worst = loss[unchecked]
+    recovered = {name: 1 - loss[name] / worst for name in checked if worst > 0.01}
+    found = [
+        {key: by_name[name][key] for key in ("policy", "description")}
+        | {"loss": loss[name], "loss_recovered": recovered.get(name)}
+        | {key: by_name[name][key] for key in ("storage_profit", "electricity_payment")}
+        for name in (policy, *WITHHOLDERS)
+    ]
+    note = (
+        "Every unit adds the markup to its discharge bids. A rule lowers each bid that is above "
+        "it to its own level. The first row is the same fleet with no markup."
+    )
+    bars = chart("description", "loss", style="bars")
+    return table("withholding", "A fleet that withholds", note, found, bars)
+
+
 def change(value: float, reference: float) -> float | None:
     return (value - reference) / abs(reference) if abs(reference) > 0.01 else None
 
@@ -86,10 +120,13 @@ def policy_warnings(rows: list[Row]) -> list[RunWarning]:
     if rows[0]["saving_captured"] is None:
         found["nothing_to_save"] = "Perfect foresight saves nothing, so there are no shares of it."
     if worse := [row["description"] for row in rows if row["saving"] < -0.01]:
-        found["worse_than_no_storage"] = (
-            f"These cost more than having no storage: {'; '.join(worse)}. Only energy is cleared "
-            "here, so whatever a unit spends on being ready for reserve earns nothing back."
-        )
+        message = f"These cost more than having no storage: {'; '.join(worse)}."
+        if "reserve_revenue" not in rows[0]:
+            message += (
+                " Only energy is cleared here, so whatever a unit spends on being ready for "
+                "reserve earns nothing back."
+            )
+        found["worse_than_no_storage"] = message
     for name, limit in (("shortage", "cap"), ("surplus", "floor")):
         if (mwh := max(row[f"{name}_mwh"] for row in rows)) > 1e-3:
             found[name] = (
