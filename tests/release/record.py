@@ -1,4 +1,4 @@
-"""Write this version's database fixtures: `make release` runs it."""
+"""Write this version's database fixtures and its recording: `make release` runs it."""
 
 import json
 import re
@@ -12,6 +12,7 @@ from app.store import keys
 from app.store.columns import NOW
 from app.store.migrate import open_database
 from app.store.tables import api_keys
+from tests.release import recording
 from tests.release.databases import FIXTURES, KEYS, answers
 from tests.support.own_postgres import OwnPostgres
 from tests.support.requests import START, bearer, by_hand, ok, post_run, small_system
@@ -88,6 +89,8 @@ def main():
             "sqlite.json": record(folder, f"sqlite:///{folder}/fixture.db"),
             "postgres.json": record(folder, postgres.create("fixture")),
         }
+        with Server(folder, database_url=f"sqlite:///{folder}/recorded.db") as server:
+            recording.record(server.wait_until_ready().http)
         with closing(sqlite3.connect(folder / "fixture.db")) as connection:
             files["sqlite.sql"] = "\n".join(connection.iterdump()) + "\n"
         dump = postgres.shell("pg_dump --inserts --no-owner --no-privileges fixture")

@@ -52,10 +52,7 @@ def install(source, folder):
         # The .pth files of a folder added like this are not read, so the checkout stays unseen.
         (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     pip(python, "install", "--ignore-installed", source(python, folder))
-    if not FRESH:
-        for kernel in (ROOT / "app").rglob("*.nb[ic]"):
-            shutil.copy(kernel, site / kernel.relative_to(ROOT))
-    where = "import app.pricing; print(app.pricing.__file__)"
+    where = "import storebid; print(storebid.__file__)"
     found = subprocess.check_output([python, "-c", where], cwd=folder, text=True)
     assert Path(found.strip()).is_relative_to(site)
     return home / "bin" / "storebid"
@@ -64,6 +61,8 @@ def install(source, folder):
 @pytest.mark.parametrize("source", [wheel, repository])
 def test_an_installed_copy_prices_stores_and_shows_a_run(source, tmp_path, monkeypatch):
     monkeypatch.delenv("PYTHONPATH", raising=False)
+    if FRESH:
+        monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     storebid = install(source, tmp_path)
     # A worker is ready only once HiGHS's interior-point method has passed its self-test.
     with Server(tmp_path, command=[storebid]) as server:
@@ -72,7 +71,7 @@ def test_an_installed_copy_prices_stores_and_shows_a_run(source, tmp_path, monke
         bid = ok(client.get(f"/v1/storage/bess/bids?at={START}"))
         assert (bid["run_id"], column(bid["segments"])) == (run["id"], values_before(300))
         for page in ("/", "/docs"):
-            parts = re.findall(r'(?:src|href)="(/static[^"]+)"', client.get(page).text)
+            parts = re.findall(r'(?:src|href)="(/?static[^"]+)"', client.get(page).text)
             assert parts and all(client.get(part).is_success for part in parts)
         for file in (ROOT / "app" / "web" / "static").glob("*.js"):
             assert client.get(f"/static/{file.name}").is_success, file.name

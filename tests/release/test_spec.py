@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from tests.release.databases import RELEASES
+from tests.release.recording import RECORDINGS
 from tests.support import ROOT
 
 CURRENT = ROOT / "openapi" / "openapi.json"
@@ -31,6 +32,7 @@ def breaking_changes(before, after):
 def test_this_version_has_its_spec_and_its_databases():
     assert version("storebid") in RELEASES, "Run `make release`."
     assert [file.stem for file in RELEASED] == RELEASES
+    assert sorted(file.stem for file in RECORDINGS.glob("*.json")) == RELEASES
 
 
 @pytest.mark.parametrize("released", RELEASED, ids=lambda file: file.stem)
