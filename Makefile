@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 PORT ?= 8000
+# One more than two cores, as many tests wait for a timeout or for Postgres. 0 runs them in turn.
+JOBS ?= 3
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 PIN := $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 \
@@ -11,10 +13,11 @@ PIN := $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version
 run: $(VENV)/.base  ## Start the service on SQLite and price the example
 	@$(BIN)/storebid demo --port $(PORT)
 
-test: install  ## Run the tests; ARGS go to pytest
-	@# Compiles the kernels once, before several processes each set about it.
+test: install  ## Run the tests in JOBS processes; ARGS go to pytest
+	@# Compiles the source and the kernels once, before many processes each set about it.
+	$(BIN)/python -m compileall -q app storebid migrations
 	$(BIN)/python -c 'from app.workers.jobs import warm_up; warm_up()'
-	$(BIN)/python -m pytest $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses $(JOBS) --dist loadfile $(ARGS)
 
 lint: install  ## Check style, types, imports, and that tables and migrations agree
 	$(BIN)/ruff check .
