@@ -6,6 +6,8 @@ from typing import Literal
 from pydantic import Field, SecretStr, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
+from app.pricing.solvers import SolverChoice
+
 MAX_DEADLINE_SECONDS = 3600.0
 
 
@@ -18,6 +20,7 @@ class Settings(BaseSettings):
     database_timeout_seconds: float = Field(default=10.0, ge=1, le=3600)
     workers: int = Field(default=2, ge=1, le=256)
     worker_niceness: int = Field(default=5, ge=0, le=19)
+    solver: SolverChoice = "auto"
     queue_size: int = Field(default=16, ge=0)
     deadline_seconds: float = Field(default=240.0, gt=0, le=MAX_DEADLINE_SECONDS)
     max_body_bytes: int = Field(default=32 * 2**20, ge=1024)

@@ -3,6 +3,7 @@
 import gc
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
+from functools import partial
 from importlib.metadata import version
 
 from fastapi import Depends, FastAPI
@@ -15,6 +16,7 @@ from app.api import (
     ceilings,
     definitions,
     error_models,
+    explanations,
     exports,
     health,
     imports,
@@ -44,6 +46,7 @@ KEYED = (
     oversight.router,
     bids.router,
     ceilings.router,
+    explanations.router,
     screenings.router,
     definitions.router,
     error_models.router,
@@ -56,7 +59,8 @@ PUBLIC = (health.router, pages.router)
 
 
 def make_pool(settings: Settings) -> WorkerPool:
-    return WorkerPool(settings.workers, settings.queue_size, jobs.warm_up, settings.worker_niceness)
+    warm_up = partial(jobs.warm_up, settings.solver)
+    return WorkerPool(settings.workers, settings.queue_size, warm_up, settings.worker_niceness)
 
 
 def connect(settings: Settings) -> Database:

@@ -74,7 +74,7 @@ def _record(scope: Scope, status: int | None, seconds: float) -> None:
     state, metrics = scope.get("state", {}), scope["app"].state.services.metrics
     caller, code = state.get("caller"), state.get("problem_code")
     metrics.request_seconds.labels(operation, status).observe(seconds)
-    if code is not None and operation == "create_run":
+    if code is not None and operation in ("create_run", "create_price_run"):
         metrics.run_failures.labels(code).inc()
     # Neither headers nor the query are logged, since either can hold a secret.
     facts = {"method": scope["sent_method"], "path": scope["path"], "status": status, "code": code}

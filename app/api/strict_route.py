@@ -19,7 +19,7 @@ from app.pricing.failures import InputError
 
 _JSON = re.compile(r"application/([\w.-]+\+)?json\s*(;|$)", re.IGNORECASE)
 # What a clearing system calls, with an operator's key, before each interval.
-_CLEARING = ("create_run", "query_system_bids")
+_CLEARING = ("create_run", "create_price_run", "query_system_bids")
 
 
 class _ReadRequest(Request):
