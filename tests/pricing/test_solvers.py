@@ -8,9 +8,11 @@ import highspy
 import numpy as np
 import psutil
 import pytest
+from scipy import sparse
 
 from app.pricing import solvers
-from app.pricing.dispatch import attempts, highs, piqp
+from app.pricing.dispatch import attempts, highs, piqp, reformulation
+from app.pricing.dispatch.programme import Programme
 from app.pricing.failures import PricingError
 from tests.pricing.agreement import assert_dispatch, check_awkward
 from tests.pricing.cases import awkward, battery, run, simple, stored, system
@@ -64,7 +66,8 @@ def test_an_unknown_solver_is_refused():
         solvers.choose("piqp")
 
 
-def test_a_large_awkward_fleet_agrees_with_clarabel(always):
+def test_a_large_awkward_fleet_summed_in_groups_agrees_with_clarabel(always, monkeypatch):
+    monkeypatch.setattr(reformulation, "_LEAST_GROUP", 50)
     request = awkward(3, units=200)
     result = run(request)
     assert solver(result) == "PIQP"
@@ -74,6 +77,17 @@ def test_a_large_awkward_fleet_agrees_with_clarabel(always):
 @pytest.mark.parametrize(("seed", "network"), [(0, {}), (1, {}), (2, {"buses": 4, "ramps": True})])
 def test_prices_and_both_kinds_of_curve_agree_with_clarabel(always, seed, network):
     assert solver(check_awkward(awkward(seed, units=4, **network))) == "PIQP"
+
+
+def test_only_bounds_that_a_row_keeps_out_of_reach_are_dropped():
+    # With x + y ≤ 4 and x - z ≥ 1: x is from 1 to 4, y can reach 2, and z has no upper limit.
+    matrix = sparse.csr_array([[1.0, 1, 0], [1, 0, -1]])
+    rows = np.array([[-np.inf, 1], [4, np.inf]])
+    bounds = np.array([[0.0, 0, 0], [9, 2, np.inf]])
+    given = Programme(sparse.csr_array((3, 3)), np.ones(3), matrix, *rows, *bounds)
+    found = reformulation.without_implied_bounds(given)
+    assert found.lower.tolist() == [-np.inf, 0, 0]
+    assert found.upper.tolist() == [np.inf, 2, np.inf]
 
 
 def test_twins_share_a_tie_equally(always):

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from app.pricing import solvers
-from app.pricing.dispatch import highs, piqp
+from app.pricing.dispatch import highs, piqp, reformulation
 from app.pricing.dispatch.layout import Layout
 from app.pricing.dispatch.programme import Outcome, Point, Residuals
 from app.pricing.dispatch.scaling import Scaled, scaled
@@ -77,7 +77,7 @@ def solve(layout: Layout, model: Matrices, aim: Aim) -> Solution:
     if not problem.programme.hessian.nnz:
         chain += (_SIMPLEX,)
     for attempt in chain:
-        status, finished, point = _outcome(problem, attempt)
+        status, finished, point = _outcome(layout, problem, attempt)
         if not finished:
             faults.append(status)
             continue
@@ -97,7 +97,7 @@ def estimate(layout: Layout, model: Matrices) -> Solution | None:
     """A quick, unchecked answer, good only for choosing what the real solve should include."""
     problem = scaled(layout.case, model)
     attempt = _LARGE_ROUGH if _goes_to_piqp(layout) else _ROUGH
-    _, finished, point = _outcome(problem, attempt)
+    _, finished, point = _outcome(layout, problem, attempt)
     if not finished:
         return None
     return Solution(problem.restore(point), problem.residuals(point), attempt.name, finest=False)
@@ -128,14 +128,17 @@ def _highs_chain(layout: Layout, aim: Aim) -> tuple[_Attempt, ...]:
     return _QUICK + _STEADY
 
 
-def _outcome(problem: Scaled, attempt: _Attempt) -> Outcome:
+def _outcome(layout: Layout, problem: Scaled, attempt: _Attempt) -> Outcome:
     if attempt.method == "simplex":
         return highs.simplex(problem.programme)
-    power = np.full(len(problem.unit), float(attempt.power))
-    programme, unscale = problem.programme.scaled(power, attempt.power * attempt.cost)
-    programme, tolerances = programme.damped(attempt.damping), (attempt.gap, attempt.infeasibility)
+    programme, unscale = problem.programme.in_units(attempt.power, attempt.power * attempt.cost)
+    tolerances = attempt.gap, attempt.infeasibility
     if attempt.method == "piqp":
+        group = np.append(reformulation.unit_groups(layout.shape), -1)[problem.unit]
+        programme, unsplit = reformulation.with_subtotals(
+            reformulation.without_implied_bounds(programme), group
+        )
         outcome = piqp.interior_point(programme, *tolerances)
-    else:
-        outcome = highs.interior_point(programme, attempt.method, *tolerances)
+        return outcome._replace(point=unscale(unsplit(outcome.point)))
+    outcome = highs.interior_point(programme.damped(attempt.damping), attempt.method, *tolerances)
     return outcome._replace(point=unscale(outcome.point))

@@ -93,6 +93,17 @@ class Programme:
             return self
         return replace(self, hessian=self.hessian + weight * sparse.eye_array(len(self.cost)))
 
+    def in_units(self, variable: float, cost: float) -> tuple["Programme", Restore]:
+        """With one unit for all variables and rows, which leaves the matrix as it is."""
+        bounds = ("row_lower", "row_upper", "lower", "upper")
+        programme = replace(
+            self,
+            hessian=self.hessian * (variable**2 / cost),
+            cost=self.cost * (variable / cost),
+            **{name: getattr(self, name) / variable for name in bounds},
+        )
+        return programme, lambda point: Point(point.x * variable, point.duals * (cost / variable))
+
     def scaled(self, column: Floats, cost: float) -> tuple["Programme", Restore]:
         """With each variable and the cost in the unit given, and each row's largest entry 1."""
         columns = sparse.diags_array(column)

@@ -1,0 +1,78 @@
+"""Equivalent forms of a large programme that PIQP solves faster.
+
+An answer is still checked against the programme as it was given.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from app.pricing.case import Indices
+from app.pricing.dispatch.model import Shape
+from app.pricing.dispatch.programme import Point, Programme, Restore
+
+_LEAST_GROUP = 200
+
+
+def without_implied_bounds(programme: Programme) -> Programme:
+    """Drop each bound that some row keeps its variable well away from, as for output and SoC."""
+    entries = programme.matrix.tocoo()
+    row, column, rate = entries.row, entries.col, entries.data
+    bounds = np.stack([-programme.lower, programme.upper])
+    implied = np.zeros(bounds.shape, bool)
+    for sign, limit in ((1, programme.row_upper), (-1, -programme.row_lower)):
+        # Read the row as Σ term ≤ limit. `side` is the bound that a growing term moves towards.
+        side = (sign * rate > 0).astype(np.intp)
+        least, most = -abs(rate) * bounds[1 - side, column], abs(rate) * bounds[side, column]
+        room = limit - np.bincount(row, least, len(limit))
+        with np.errstate(invalid="ignore"):
+            beyond = np.isfinite(most) & (most - least > 1.01 * room[row] + 1e-6)
+        implied[side[beyond], column[beyond]] = True
+    lower, upper = np.where(implied, np.inf, bounds)
+    return replace(programme, lower=-lower, upper=upper)
+
+
+def unit_groups(shape: Shape) -> Indices:
+    """By unit, its group among the many units at its node; -1 at a node with too few to split.
+
+    Small groups would lead PIQP to factorise interval by interval, which can be 40 times slower.
+    """
+    node = np.array(shape.unit_node)
+    counts = np.bincount(node) // max(_LEAST_GROUP, 4 * shape.intervals)
+    group = np.full(len(node), -1)
+    for crowded in np.flatnonzero(counts > 1):
+        units = np.flatnonzero(node == crowded)
+        group[units] = np.arange(len(units)) * counts[crowded] // len(units)
+    return group
+
+
+def with_subtotals(programme: Programme, group: Indices) -> tuple[Programme, Restore]:
+    """Where a row adds up several groups of variables, give each group's sum a variable.
+
+    PIQP's time to order its factorisation grows with the square of a row's length.
+    """
+    if group.max(initial=-1) < 0:
+        return programme, lambda point: point
+    rows, columns = programme.matrix.shape
+    entries = programme.matrix.tocoo()
+    own = group[entries.col]
+    mixed = np.zeros(rows, bool)
+    mixed[entries.row[own != own[programme.matrix.indptr[entries.row]]]] = True
+    moved = mixed[entries.row] & (own >= 0)
+    keys, subtotal = np.unique(own[moved] * rows + entries.row[moved], return_inverse=True)
+    count, row = len(keys), entries.row.copy()
+    row[moved] = rows + subtotal
+    new, zeros = np.arange(count), np.zeros(count)
+    values = np.concatenate([entries.data, zeros + 1, zeros - 1])
+    places = np.r_[row, keys % rows, rows + new], np.r_[entries.col, columns + new, columns + new]
+    split = Programme(
+        hessian=sparse.block_diag([programme.hessian, sparse.csr_array((count, count))], "csr"),
+        cost=np.append(programme.cost, zeros),
+        matrix=sparse.csr_array((values, places), (rows + count, columns + count)),
+        row_lower=np.append(programme.row_lower, zeros),
+        row_upper=np.append(programme.row_upper, zeros),
+        lower=np.append(programme.lower, zeros - np.inf),
+        upper=np.append(programme.upper, zeros + np.inf),
+    )
+    return split, lambda point: Point(point.x[:columns], point.duals[:rows])
