@@ -62,6 +62,8 @@ install: $(VENV)/.dev  ## Install the service and the tools that develop it
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
 		"storebid needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
+	@[ "$$(uname -sm)" != "Darwin x86_64" ] || \
+		{ echo "Intel Macs are not supported: Numba has no wheels for them. Use Linux." >&2; exit 1; }
 	$(PYTHON) -m venv $(VENV) || { rm -f $@; exit 1; }
 
 $(VENV)/.base $(VENV)/.dev: $(VENV)/.%: requirements/%.txt pyproject.toml | $(BIN)/python

@@ -62,6 +62,12 @@ def test_the_cores_counted_are_those_that_may_be_used():
         os.sched_setaffinity(0, cores)
 
 
+def test_the_manual_lists_every_setting():
+    manual = (ROOT / "docs" / "operating.md").read_text()
+    listed = re.findall(r"^\| `STOREBID_(\w+)`", manual, re.MULTILINE)
+    assert {name.lower() for name in listed} == set(Settings.model_fields)
+
+
 def test_the_pins_name_versions_and_agree():
     base, dev = ((ROOT / "requirements" / f"{n}.txt").read_text() for n in ("base", "dev"))
     assert all(re.fullmatch(r"[\w.-]+==[\w.]+( ; .+)?", line) for line in dev.splitlines())
