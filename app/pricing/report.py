@@ -6,9 +6,9 @@ from typing import Any, cast
 
 import numpy as np
 
-from app.pricing.bids import unit_bids
 from app.pricing.bounds import COROLLARY_REASONS, THEOREM_REASONS, Bounds
 from app.pricing.case import Floats
+from app.pricing.curve_report import CURVE_DIGITS, UnitCurves, numbers, rows, stamps
 from app.pricing.dispatch.schedule import Schedule
 from app.pricing.prepare import Prepared
 from app.pricing.schema.network import Network
@@ -24,16 +24,14 @@ from app.pricing.schema.result import (
     LineResult,
     PricingResult,
     RunWarning,
-    Segment,
     UnitInterval,
     UnitResult,
 )
-from app.pricing.units import Units, stored_physics
+from app.pricing.units import Units
 from app.pricing.valuation import Valuation
 
-# Digits past these would be the solver's noise. Bids follow from the rounded opportunity price.
-_DIGITS, _SHARE_DIGITS, _CURVE_DIGITS = 6, 9, 4
-CURVE_ROUNDING = 0.5 * 10.0**-_CURVE_DIGITS
+_SHARE_DIGITS = 9
+CURVE_ROUNDING = 0.5 * 10.0**-CURVE_DIGITS
 _BINDING_PRICE = 1e-4
 
 
@@ -49,7 +47,7 @@ class Answer:
 
     @cached_property
     def times(self) -> list[str]:
-        return [time.isoformat().replace("+00:00", "Z") for time in self.prepared.times]
+        return stamps(self.prepared.times)
 
     @cached_property
     def noise_mw(self) -> float:
@@ -68,7 +66,7 @@ class Answer:
     def units(self) -> Units:
         """With the discharge limits' price that the curves used."""
         price = self.valuation.relaxation.units.discharge_limit_price
-        return self.prepared.case.units.at_limit_price(np.round(price, _CURVE_DIGITS))
+        return self.prepared.case.units.at_limit_price(np.round(price, CURVE_DIGITS))
 
     @property
     def system_method(self) -> CurveMethod:
@@ -82,9 +80,9 @@ class Answer:
 
 def result(answer: Answer, warnings: list[RunWarning], audit: Audit) -> PricingResult:
     request, schedule = answer.request, answer.schedule
-    costs = dict(zip(schedule.costs, _numbers([*schedule.costs.values()], 4), strict=True))
+    costs = dict(zip(schedule.costs, numbers([*schedule.costs.values()], 4), strict=True))
     found = PricingResult(
-        system_cost=_numbers(schedule.cost, 4),
+        system_cost=numbers(schedule.cost, 4),
         costs=cast(Costs, costs),
         warnings=warnings,
         intervals=_intervals(answer),
@@ -96,93 +94,69 @@ def result(answer: Answer, warnings: list[RunWarning], audit: Audit) -> PricingR
         _add_network(answer, request.network, found)
     if request.include_generators:
         output, share = schedule.by_generator()
-        rows = zip(
-            request.generators, _numbers(output.T), _numbers(share.T, _SHARE_DIGITS), strict=True
+        each = zip(
+            request.generators, numbers(output.T), numbers(share.T, _SHARE_DIGITS), strict=True
         )
         found["generators"] = [
             GeneratorResult(id=generator.id, output_mw=mw, reserve_share=shares)
-            for generator, mw, shares in rows
+            for generator, mw, shares in each
         ]
     return found
 
 
-def _numbers(values: Any, digits: int = _DIGITS) -> Any:
-    """Rounded Python floats, with no negative zero."""
-    return (np.round(values, digits) + 0.0).tolist()
-
-
 def _optional(values: Floats) -> list[float | None]:
-    return [None if value != value else value for value in _numbers(values)]
-
-
-def _rows(**columns: list[Any]) -> list[Any]:
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    return [None if value != value else value for value in numbers(values)]
 
 
 def _intervals(answer: Answer) -> list[Interval]:
     schedule, case = answer.schedule, answer.prepared.case
-    return _rows(
+    return rows(
         start=answer.times[:-1],
         end=answer.times[1:],
-        net_load_mw=_numbers(case.net_load),
-        energy_price=_numbers(schedule.energy_price @ case.grid.load_share),
-        reserve_price=_numbers(schedule.reserve_price @ case.grid.load_share),
-        error_mean_mw=_numbers(case.errors.mean),
-        error_std_mw=_numbers(np.sqrt(case.errors.variance)),
-        error_lower_mw=_numbers(case.errors.lower),
-        error_upper_mw=_numbers(case.errors.upper),
-        ceiling_net_load_mw=_numbers(answer.prepared.ceiling_case.net_load),
-        generation_mw=_numbers(schedule.by_generator()[0].sum(axis=1)),
-        shortage_mw=_numbers(answer.shortage.sum(axis=1)),
-        surplus_mw=_numbers(answer.surplus.sum(axis=1)),
-        uncovered_share=_numbers(np.maximum(schedule.uncovered_share, 0)),
+        net_load_mw=numbers(case.net_load),
+        energy_price=numbers(schedule.energy_price @ case.grid.load_share),
+        reserve_price=numbers(schedule.reserve_price @ case.grid.load_share),
+        error_mean_mw=numbers(case.errors.mean),
+        error_std_mw=numbers(np.sqrt(case.errors.variance)),
+        error_lower_mw=numbers(case.errors.lower),
+        error_upper_mw=numbers(case.errors.upper),
+        ceiling_net_load_mw=numbers(answer.prepared.ceiling_case.net_load),
+        generation_mw=numbers(schedule.by_generator()[0].sum(axis=1)),
+        shortage_mw=numbers(answer.shortage.sum(axis=1)),
+        surplus_mw=numbers(answer.surplus.sum(axis=1)),
+        uncovered_share=numbers(np.maximum(schedule.uncovered_share, 0)),
     )
 
 
 def _unit(answer: Answer, unit: int) -> UnitResult:
-    given, units = answer.request.storage[unit], answer.prepared.case.units
-    returned = answer.valuation.by_system[unit, : answer.request.curve_intervals or None]
-    found = UnitResult(
-        id=given.id,
-        bus=given.bus if answer.request.network else None,
-        curve_method=answer.system_method if returned.all() else "price_taker",
-        energy_mwh=given.energy_mwh,
-        charge_efficiency=float(units.charge_efficiency[unit]),
-        discharge_efficiency=float(units.discharge_efficiency[unit]),
-        marginal_cost=given.marginal_cost,
-        initial_soc=given.initial_soc,
-        intervals=_unit_intervals(answer, unit),
+    given, case = answer.request.storage[unit], answer.prepared.case
+    found, by_system = answer.valuation.curves, answer.valuation.by_system[unit]
+    own = found.edges[unit], found.value[unit], found.ceiling[unit]
+    curves = UnitCurves(given, answer.units, unit, *own)
+    returned = by_system[: answer.request.curve_intervals or None]
+    method = answer.system_method if returned.all() else "price_taker"
+    methods = np.where(by_system, answer.system_method, "price_taker").tolist()
+    columns = curves.columns(answer.times, methods, (case.price_floor, case.price_cap))
+    return UnitResult(
+        **curves.facts(given.bus if answer.request.network else None, method),
+        intervals=_unit_intervals(answer, unit, columns),
     )
-    if physics := stored_physics(given):
-        found["physics"] = physics
-    if given.discharge_limits:
-        prices = _numbers(answer.units.discharge_limit_price[:, unit])
-        for interval, price in zip(found["intervals"], prices, strict=True):
-            interval["discharge_limit_price"] = price
-    return found
 
 
-def _unit_intervals(answer: Answer, unit: int) -> list[UnitInterval]:
+def _unit_intervals(answer: Answer, unit: int, curves: dict[str, list[Any]]) -> list[UnitInterval]:
     units, scheduled, bounds = answer.prepared.case.units, answer.schedule.units, answer.bounds
     charge, discharge = scheduled.charge[:, unit], scheduled.discharge[:, unit]
-    soc = _numbers(np.clip(scheduled.soc[:, unit], units.min_mwh[unit], units.max_mwh[unit]))
-    soc_price = _numbers(scheduled.soc_price[:, unit])
-    return _rows(
-        start=answer.times[:-1],
-        end=answer.times[1:],
-        charge_mw=_numbers(charge),
-        discharge_mw=_numbers(discharge),
-        max_charge_mw=units.max_charge_mw[:, unit].tolist(),
-        max_discharge_mw=units.max_discharge_mw[:, unit].tolist(),
-        reserve_share=_numbers(scheduled.share[:, unit], _SHARE_DIGITS),
+    soc = numbers(np.clip(scheduled.soc[:, unit], units.min_mwh[unit], units.max_mwh[unit]))
+    soc_price = numbers(scheduled.soc_price[:, unit])
+    return rows(
+        **curves,
+        charge_mw=numbers(charge),
+        discharge_mw=numbers(discharge),
+        reserve_share=numbers(scheduled.share[:, unit], _SHARE_DIGITS),
         soc_start_mwh=soc[:-1],
         soc_end_mwh=soc[1:],
         opportunity_price=soc_price[1:],
-        curve_method=np.where(
-            answer.valuation.by_system[unit], answer.system_method, "price_taker"
-        ).tolist(),
-        segments=_segments(answer, unit),
-        theorem1=_rows(
+        theorem1=rows(
             state=np.select(
                 [charge > 0, discharge > 0], ["charging", "discharging"], "idle"
             ).tolist(),
@@ -192,35 +166,11 @@ def _unit_intervals(answer: Answer, unit: int) -> list[UnitInterval]:
             paper_conditions_hold=bounds.paper_conditions_hold[:, unit].tolist(),
             reason=[THEOREM_REASONS[reason] for reason in bounds.theorem_reason[:, unit]],
         ),
-        corollary3=_rows(
+        corollary3=rows(
             upper=_optional(bounds.corollary_upper[:, unit]),
             reason=[COROLLARY_REASONS[reason] for reason in bounds.corollary_reason[:, unit]],
         ),
     )
-
-
-def _segments(answer: Answer, unit: int) -> list[list[Segment]]:
-    case, given = answer.prepared.case, answer.request.storage[unit]
-    curves, limits = answer.valuation.curves, (case.price_floor, case.price_cap)
-    socs = _numbers(given.min_soc + (given.max_soc - given.min_soc) * curves.edges[unit], 12)
-    value, ceiling = (np.round(v[unit], _CURVE_DIGITS) for v in (curves.value, curves.ceiling))
-    bids, ceilings = (unit_bids(answer.units, unit, v, limits) for v in (value, ceiling))
-    prices = _numbers(np.stack([value, *bids, *ceilings], axis=2))
-    return [
-        [
-            {
-                "soc_from": soc_from,
-                "soc_to": soc_to,
-                "opportunity_price": row[0],
-                "discharge_bid": row[1],
-                "charge_bid": row[2],
-                "discharge_ceiling": row[3],
-                "charge_ceiling": row[4],
-            }
-            for soc_from, soc_to, row in zip(edges, edges[1:], curve, strict=False)
-        ]
-        for edges, curve in zip(socs, prices, strict=True)
-    ]
 
 
 def _fixed(answer: Answer) -> list[FixedDirection]:
@@ -239,7 +189,7 @@ def _add_network(answer: Answer, network: Network, found: PricingResult) -> None
     schedule, buses = answer.schedule, [bus.id for bus in network.buses]
 
     def by_bus(values: Floats, only_used: bool = False) -> dict[str, float]:
-        pairs = zip(buses, _numbers(values), strict=True)
+        pairs = zip(buses, numbers(values), strict=True)
         return {bus: value for bus, value in pairs if value or not only_used}
 
     for t, interval in enumerate(found["intervals"]):
@@ -251,14 +201,14 @@ def _add_network(answer: Answer, network: Network, found: PricingResult) -> None
             BindingLine(
                 id=network.lines[line].id,
                 limit_mw=float(answer.prepared.case.grid.limit_mw[line]),
-                flow_mw=_numbers(schedule.flow[t, line]),
-                flow_at_lower_mw=_numbers(schedule.flow_at_quantiles[t, line, 0]),
-                flow_at_upper_mw=_numbers(schedule.flow_at_quantiles[t, line, 1]),
-                shadow_price=_numbers(schedule.line_price[t, line]),
+                flow_mw=numbers(schedule.flow[t, line]),
+                flow_at_lower_mw=numbers(schedule.flow_at_quantiles[t, line, 0]),
+                flow_at_upper_mw=numbers(schedule.flow_at_quantiles[t, line, 1]),
+                shadow_price=numbers(schedule.line_price[t, line]),
             )
             for line in np.flatnonzero(schedule.line_price[t] > _BINDING_PRICE)
         ]
     found["lines"] = [
         LineResult(id=line.id, flow_mw=flow)
-        for line, flow in zip(network.lines, _numbers(schedule.flow.T), strict=True)
+        for line, flow in zip(network.lines, numbers(schedule.flow.T), strict=True)
     ]

@@ -1,12 +1,10 @@
 """Price a request: arrays → dispatch → curves → bounds → result."""
 
-from functools import cache
-from importlib.metadata import version
-
 import numpy as np
 
 from app.pricing import report
 from app.pricing.bounds import bounds
+from app.pricing.curve_report import versions
 from app.pricing.dispatch.solve import physical
 from app.pricing.failures import PricingError
 from app.pricing.notices import notices
@@ -34,7 +32,7 @@ def _price(request: RunRequest, watch: Stopwatch) -> PricingResult:
     residuals = np.maximum(relaxation.residuals, schedule.residuals).tolist()
     audit = Audit(
         solver=schedule.method,
-        versions=_versions(),
+        versions=versions(),
         input_hash=request.input_hash(),
         timings=watch,
         accuracy=Accuracy(
@@ -46,12 +44,6 @@ def _price(request: RunRequest, watch: Stopwatch) -> PricingResult:
     )
     answer = report.Answer(request, prepared, valuation, schedule, theorem)
     return watch.time("report", report.result, answer, prepared.warnings + notices(answer), audit)
-
-
-@cache
-def _versions() -> dict[str, str]:
-    names = ("storebid", "linopy", "highspy", "highspy-extras", "numba", "numpy", "scipy")
-    return {name: version(name) for name in names}
 
 
 def warm_up() -> None:

@@ -23,6 +23,10 @@ class NodeResult(TypedDict):
     expected_price: Annotated[
         list[float], doc("Mean real-time price per interval, given the latest spread.", "$/MWh")
     ]
+    ceiling_margin: Annotated[
+        list[float],
+        doc("Per interval, what ceilings add to the opportunity price at this node.", "$/MWh"),
+    ]
 
 
 class PriceUnitResult(UnitFacts):

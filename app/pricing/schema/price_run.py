@@ -1,29 +1,38 @@
 """The input of a price run: storage units, and the market's own prices at their nodes."""
 
+import math
 from typing import Self
 
 from pydantic import model_validator
 
 from app.pricing.failures import InputError
 from app.pricing.schema import sizes
+from app.pricing.schema.after_horizon import AfterHorizon
 from app.pricing.schema.fields import (
+    AUTO_SEGMENTS,
     Count,
     Flag,
     Id,
     Input,
     Minutes,
-    Number,
     OneOrSeries,
     Price,
+    Segments,
     Series,
     Time,
     doc,
     require_length,
     require_unique,
 )
-from app.pricing.schema.price_model import PriceModel
-from app.pricing.schema.request import Limits
-from app.pricing.schema.resources import StorageUnit
+from app.pricing.schema.price_history import PricePairs
+from app.pricing.schema.price_model import Coverage, PriceModel
+from app.pricing.schema.request import Limits, RunName, _require_at_most
+from app.pricing.schema.storage import StorageUnit
+
+MAX_RECENT_PRICES, MAX_HORIZON_DAYS, MAX_STEPS = 2_000, 14, 2_000_000
+# The search for the price of a discharge limit values its unit again this many times in a round.
+LIMIT_TRIALS, LIMIT_ROUNDS = 15, 2
+_LEAST_HOURS_AFTER = 24
 
 
 class NodePrices(Input):
@@ -39,11 +48,32 @@ class NodePrices(Input):
         max_length=48,
     )
     latest_spread: Price | None = doc(
-        "Real-time less day-ahead price in the interval before `start`. If absent, the run "
-        "assumes what is usual at that time of day.",
+        "Real-time less day-ahead price in the interval before `start`. With neither this nor "
+        "`recent_prices`, the run assumes what is usual at that time of day.",
         "$/MWh",
         default=None,
     )
+    recent_prices: PricePairs | None = doc(
+        "In place of `latest_spread`, and better: the prices up to `start`, in intervals of the "
+        "model's length. Six hours are enough. End with null for those not yet known.",
+        default=None,
+    )
+
+    @property
+    def hours_after(self) -> int:
+        """How far beyond the horizon prices are modelled."""
+        return max(_LEAST_HOURS_AFTER, len(self.later_day_ahead))
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.recent_prices is None:
+            return self
+        if self.latest_spread is not None:
+            raise InputError(("latest_spread",), "recent_prices holds it already. Remove one.")
+        count = len(self.recent_prices.day_ahead)
+        fix = "Send the last six hours."
+        _require_at_most(("recent_prices",), "The number of prices", count, MAX_RECENT_PRICES, fix)
+        return self
 
 
 class Node(NodePrices):
@@ -59,13 +89,16 @@ class PriceHorizon(Input):
     interval_minutes: OneOrSeries[Minutes] = doc(
         "Length of the intervals: one number, or one per interval.", "minutes"
     )
-    ceiling_coverage: Number = doc(
+    ceiling_coverage: Coverage = doc(
         "The share of truthful bids that the ceilings are to cover. A truthful bid is the one "
         "that a unit would make if it knew the prices to come.",
         "fraction",
         default=0.95,
-        ge=0.5,
-        le=0.99,
+    )
+    after_horizon: AfterHorizon | None = doc(
+        "Only `in_force`. If absent, a unit without `terminal` values what it holds at the end by "
+        "the prices of the day that follows.",
+        default=None,
     )
     curve_intervals: Count | None = doc(
         "Return `segments` for this many intervals from the first, and an empty list for the "
@@ -76,7 +109,7 @@ class PriceHorizon(Input):
         le=sizes.MAX_INTERVALS,
     )
     publish: Flag = doc("Whether the run's bids and ceilings come into force.", default=True)
-    name: Id | None = doc("Free text, shown in lists.", default=None)
+    name: RunName | None = doc("Free text, shown in lists of runs.", default=None)
 
 
 class PriceRunRequest(PriceHorizon):
@@ -84,15 +117,26 @@ class PriceRunRequest(PriceHorizon):
 
     nodes: list[Node] = doc("The nodes.", min_length=1, max_length=sizes.MAX_UNITS)
     storage: list[StorageUnit] = doc(
-        "The storage units to price. Each names its node in `bus`, unless there is only one. A "
-        "unit without `terminal` values what it holds at the end by the day that follows.",
+        "The storage units to price. Each names its node in `bus`, unless there is only one.",
         min_length=1,
         max_length=sizes.MAX_UNITS,
     )
-    segments: Count = doc(
-        "Equal SoC segments in each curve.", "count", default=10, ge=1, le=sizes.MAX_SEGMENTS
+    segments: Segments = doc(
+        f"Equal SoC segments in each curve, or `auto` for {AUTO_SEGMENTS} unequal ones.",
+        "count",
+        default=10,
     )
     limits: Limits = doc("The market's price limits.", default=Limits())
+
+    @property
+    def minutes(self) -> list[float]:
+        """The length of each interval."""
+        given = self.interval_minutes
+        return given if isinstance(given, list) else [given] * len(self.nodes[0].day_ahead)
+
+    def steps_by_interval(self, model: PriceModel) -> list[int]:
+        """The fewest steps into which each interval divides, none longer than the model's."""
+        return [math.ceil(minutes / model.interval_minutes - 1e-9) for minutes in self.minutes]
 
     def node_of(self, unit: StorageUnit) -> str:
         return self.nodes[0].id if unit.bus is None else unit.bus
@@ -113,4 +157,35 @@ class PriceRunRequest(PriceHorizon):
                 raise InputError(
                     ("storage", index, "bus"), f"'{unit.id}' has {fault}. Name one of nodes."
                 )
+        if self.after_horizon is not None and self.after_horizon.kind != "in_force":
+            fix = "A price run models the next day by itself. Remove this, or use 'in_force'."
+            raise InputError(("after_horizon", "kind"), fix)
+        self._check_size()
         return self
+
+    def _check_size(self) -> None:
+        days, fix = math.ceil(sum(self.minutes) / 1440), "Send fewer intervals."
+        _require_at_most(("interval_minutes",), "The number of days", days, MAX_HORIZON_DAYS, fix)
+        segments = AUTO_SEGMENTS if self.segments == "auto" else self.segments
+        units = len(self.storage)
+        for field, what, each, limit in (
+            ("nodes", "nodes", len(self.nodes), sizes.MAX_UNIT_INTERVALS),
+            ("storage", "units", units, sizes.MAX_UNIT_INTERVALS),
+            ("segments", "units × segments", units * segments, sizes.MAX_CURVE_SEGMENTS),
+        ):
+            size, fix = each * len(self.minutes), f"Send fewer intervals or {what}."
+            _require_at_most((field,), f"Intervals × {what}", size, limit, fix)
+        steps = {
+            node.id: sum(self.steps_by_interval(node.price_model))
+            + node.hours_after * 60 // node.price_model.interval_minutes
+            for node in self.nodes
+        }
+        work = sum(steps[self.node_of(unit)] * _valuations(unit) for unit in self.storage)
+        what = "The number of steps of the units' models, a day after the horizon included,"
+        fix = f"Send fewer units or intervals. A discharge limit counts as {LIMIT_TRIALS} units."
+        _require_at_most(("storage",), what, work, MAX_STEPS, fix)
+
+
+def _valuations(unit: StorageUnit) -> int:
+    periods = len(unit.discharge_limits or ())
+    return 1 + LIMIT_TRIALS * periods * min(periods, LIMIT_ROUNDS)
