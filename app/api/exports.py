@@ -54,13 +54,20 @@ async def export_curves(service: Service, run_id: RunId) -> Response:
 
 @router.get("/runs/{run_id}/schedule.csv", **_gives(_CSV, "A run's schedule", ARCHIVED | TOO_SLOW))
 async def export_schedule(service: Service, run_id: RunId) -> Response:
-    """Prices, dispatch and SoC: a row for each unit and interval."""
+    """Prices, dispatch and SoC: a row for each unit and interval.
+
+    A price run has no dispatch, so those columns are empty. Its node's `day_ahead`,
+    `expected_price` and `ceiling_margin` follow them.
+    """
     return await _run_file(service, run_id, "schedule.csv", _CSV)
 
 
 @router.get("/runs/{run_id}/run.nc", **_gives(_NETCDF, "A run as NetCDF", ARCHIVED | TOO_SLOW))
 async def export_netcdf(service: Service, run_id: RunId) -> Response:
-    """For `xarray.open_dataset`, by time in UTC, storage unit, segment, bus, line and generator."""
+    """For `xarray.open_dataset`, by time in UTC, storage unit, segment, bus, line and generator.
+
+    A price run has nodes in place of the last three, and nothing that needs a dispatch.
+    """
     return await _run_file(service, run_id, "run.nc", _NETCDF)
 
 

@@ -4,8 +4,16 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import click
+from typing_extensions import TypedDict
 
 from app.cli.failures import explained
+
+
+class _Header(TypedDict):
+    """All that an export needs of what the service adds. A run saved by any release has it."""
+
+    id: str
+    unit_count: int
 
 
 @click.command()
@@ -42,13 +50,16 @@ def _read_run(content: bytes) -> dict[str, Any]:
     import orjson
     from pydantic import TypeAdapter
 
-    from app.api.run_models import Run
     from app.imports.content import decode
+    from app.pricing.schema.price_result import PriceRunResult
+    from app.pricing.schema.result import PricingResult
 
     text = decode(content).text  # PowerShell redirects output as UTF-16.
-    if '"system_cost"' not in text:
+    is_dispatch = '"system_cost"' in text
+    if not is_dispatch and '"expected_price"' not in text:
         fix = "Is not a priced run. Make one with `storebid price REQUEST --json`."
         raise click.BadParameter(fix, param_hint="RUN")
-    TypeAdapter(Run).validate_json(text)
+    for shape in (_Header, PricingResult if is_dispatch else PriceRunResult):
+        TypeAdapter(shape).validate_json(text)
     run: dict[str, Any] = orjson.loads(text)
     return run

@@ -12,8 +12,10 @@ import xarray as xr
 
 from app.exports.tables import Document
 from app.pricing.schema import result
+from app.pricing.schema.price_result import NodeResult
 
 Variables = Iterator[tuple[str, xr.Variable]]
+_LISTS = {"line": result.LineResult, "generator": result.GeneratorResult, "node": NodeResult}
 
 
 def _documented(shape: type) -> Iterator[tuple[str, Any, dict[str, str]]]:
@@ -30,12 +32,23 @@ def _documented(shape: type) -> Iterator[tuple[str, Any, dict[str, str]]]:
 
 
 def _pick(records: Any, name: str) -> Any:
-    return [_pick(each, name) for each in records] if isinstance(records, list) else records[name]
+    """None where a record lacks the field."""
+    if isinstance(records, list):
+        return [_pick(each, name) for each in records]
+    return records.get(name)
+
+
+def _has(records: Any, name: str) -> bool:
+    return (
+        any(_has(each, name) for each in records) if isinstance(records, list) else name in records
+    )
 
 
 def _variables(shape: type, dims: tuple[str, ...], records: list[Any], prefix: str) -> Variables:
-    """The numbers and words of nested lists of records."""
+    """The numbers and words of nested lists of records. A field that none has is left out."""
     for name, kind, attributes in _documented(shape):
+        if not _has(records, name):
+            continue
         is_word = kind is bool or all(isinstance(each, str) for each in get_args(kind) or [0])
         if kind in (float, float | None) or is_word:
             values = np.array(_pick(records, name), dtype=None if is_word else float)
@@ -58,7 +71,7 @@ def _instants(times: list[str]) -> Any:
 
 
 def to_dataset(run: Document) -> xr.Dataset:
-    """Takes the JSON of a run. Curves that it leaves out are NaN."""
+    """Takes the JSON of a run of either kind. Curves that it leaves out are NaN."""
     intervals, units = run["intervals"], run["storage"]
     own = _pick(units, "intervals")
     curves = _pick(own, "segments")
@@ -77,19 +90,22 @@ def to_dataset(run: Document) -> xr.Dataset:
         coordinates["storage_bus"] = ("storage", [unit["bus"] or "" for unit in units])
         variables.update(_variables(result.UnitResult, ("storage",), units, "storage_"))
         variables.update(_variables(result.UnitInterval, both, own, ""))
-        variables.update(_variables(result.Theorem1, both, _pick(own, "theorem1"), "theorem1_"))
-        bounds = _pick(own, "corollary3")
-        variables.update(_variables(result.Corollary3, both, bounds, "corollary3_"))
+        for name, bound in (("theorem1", result.Theorem1), ("corollary3", result.Corollary3)):
+            if _has(own, name):
+                variables.update(_variables(bound, both, _pick(own, name), f"{name}_"))
         variables.update(_variables(result.Segment, (*both, "segment"), curves, "segment_"))
     if buses := list(intervals[0].get("bus_energy_price", ())):
         coordinates["bus"] = buses
         variables.update(_by_bus(intervals, buses))
-    for dim, shape in (("line", result.LineResult), ("generator", result.GeneratorResult)):
+    for dim, shape in _LISTS.items():
         if records := run.get(f"{dim}s"):
             coordinates[dim] = _pick(records, "id")
             variables.update(_variables(shape, (dim,), records, f"{dim}_"))
-    facts = {"run_id": run["id"], "system_cost": run["system_cost"]}
-    facts |= {name: json.dumps(run[name]) for name in ("costs", "warnings", "audit")}
+    facts = {"run_id": run["id"]}
+    facts |= {
+        name: run[name] for name in ("system_cost", "ceiling_coverage") if run.get(name) is not None
+    }
+    facts |= {name: json.dumps(run[name]) for name in ("costs", "warnings", "audit") if name in run}
     return xr.Dataset(variables, coordinates, facts)
 
 

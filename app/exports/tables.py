@@ -13,6 +13,7 @@ _UNIT = (
     *("charge_mw", "discharge_mw", "reserve_share"),
     *("soc_start_mwh", "soc_end_mwh", "opportunity_price"),
 )
+_NODE = ("day_ahead", "expected_price", "ceiling_margin")
 _BID = ("screening_id", "screened_at", "system_id", "storage_id", "at", "soc", "run_id", "verdict")
 _PART = ("mw_from", "mw_to", "price", "ceiling", "allowed", "excess")
 _PARTS = {"offer_curve": "submitted", "faults": "fault", "mitigated_curve": "mitigated"}
@@ -34,17 +35,23 @@ def curves_csv(run: Document) -> bytes:
 
 
 def schedule_csv(run: Document) -> bytes:
-    """A row for each unit and interval, with the system's prices beside the unit's own."""
+    """A row for each unit and interval, with the system's prices beside the unit's own.
+
+    A price run has no dispatch, so those columns are empty, and its node's prices follow them.
+    """
+    nodes = {node["id"]: node for node in run.get("nodes", ())}
+    of_node = _NODE if nodes else ()
     rows = (
         [run["id"], unit["id"], own["start"], own["end"]]
-        + [system[name] for name in _SYSTEM]
+        + [system.get(name) for name in _SYSTEM]
         + [system.get("bus_energy_price", {}).get(unit["bus"])]
-        + [own[name] for name in _UNIT]
+        + [own.get(name) for name in _UNIT]
+        + [nodes[unit["bus"]][name][index] for name in of_node]
         for unit in run["storage"]
-        for system, own in zip(run["intervals"], unit["intervals"], strict=True)
+        for index, (system, own) in enumerate(zip(run["intervals"], unit["intervals"], strict=True))
     )
     header = ("run_id", "storage_id", "start", "end", *_SYSTEM, "bus_energy_price", *_UNIT)
-    return (to_csv([header]) + to_csv(rows)).encode()
+    return (to_csv([header + of_node]) + to_csv(rows)).encode()
 
 
 def screening_rows(results: Iterable[Document]) -> str:

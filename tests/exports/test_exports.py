@@ -10,6 +10,7 @@ from click.testing import CliRunner
 from app.api import exports
 from app.cli.main import main
 from app.store import keys
+from tests.spreads import support as price_runs
 from tests.support.requests import (
     START,
     bearer,
@@ -84,6 +85,28 @@ def test_a_network_from_the_command_line(sqlite_client, tmp_path):
     assert "lacks the curves of some intervals" in export("a.CSV", run.encode("utf-16")).stderr
     paged = json.dumps(json.loads(run) | {"unit_count": 3})
     assert "only 1 of its 3 units" in export("curves.csv", paged).stderr
+
+
+def test_a_price_run_has_curves_and_prices_but_no_schedule(tmp_path):
+    ended = {"terminal": price_runs.WORTHLESS}
+    run = price_runs.priced(price_runs.request([10, 50, 30], ended, segments=2))
+    for name in ("curves.csv", "schedule.csv", "run.nc"):
+        text = json.dumps({"id": "priced", "unit_count": 1, **run})
+        command = ["export", "-", str(tmp_path / name), *["--schedule"] * ("schedule" in name)]
+        done = CliRunner().invoke(main, command, input=text)
+        assert done.exit_code == 0, done.stderr
+    curves, schedule = (
+        list(csv.DictReader((tmp_path / name).read_text().splitlines()))
+        for name in ("curves.csv", "schedule.csv")
+    )
+    assert [float(row["discharge_bid"]) for row in curves] == [50, 30, 30, 0, 0, 0]
+    assert [float(row["expected_price"]) for row in schedule] == [10, 50, 30]
+    assert {row[name] for row in schedule for name in ("charge_mw", "energy_price")} == {""}
+    data = xr.load_dataset(tmp_path / "run.nc")
+    assert data.segment_discharge_bid.values.ravel().tolist() == [50, 30, 30, 0, 0, 0]
+    assert data.node_expected_price.sel(node="node").values.tolist() == [10, 50, 30]
+    assert "charge_mw" not in data and "system_cost" not in data.attrs
+    assert "no_dispatch" in data.attrs["warnings"]
 
 
 def test_screenings_as_csv_hold_every_page(client, database, monkeypatch):
