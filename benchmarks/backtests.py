@@ -122,7 +122,8 @@ def study_of(name: str, year: dict[str, Any], weeks: int) -> dict[str, Any]:
             "system": year["system"],
             "history": year["history"],
         } | SINGLE_DAYS
-    body = {"kind": "backtest", "mode": "operating", "training_days": 28} | year | STUDIES[name]
+    body: dict[str, Any] = {"kind": "backtest", "mode": "operating", "training_days": 28}
+    body |= year | STUDIES[name]
     step = FIRST_TO_LAST_WEEK // (weeks - 1)
     hours = 24 * (body["training_days"] + (weeks - 1) * step + 11)
     series = {key: year["history"][key][:hours] for key in ("forecast_mw", "actual_mw")}

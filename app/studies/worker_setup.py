@@ -4,6 +4,8 @@ import os
 import sys
 
 from app.logs import configure_logs
+from app.pricing import solvers
+from app.settings import Settings
 
 
 def dask_setup(worker: object) -> None:
@@ -11,5 +13,6 @@ def dask_setup(worker: object) -> None:
     if sys.platform != "win32":
         os.nice(19)
     configure_logs("error")
+    solvers.choose(Settings().solver)
     # HiGHS prints to standard output.
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)

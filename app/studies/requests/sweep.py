@@ -42,7 +42,7 @@ class Sweep(Study):
             raise InputError(("renewables",), "Give it and axes.renewable_share, or neither.")
         require_at_most(("axes",), "The number of points", self.parts, limits.MAX_SWEEP_POINTS, fix)
         resolves = 0 if run.soc_is_only_link else prod(map(len, run.system_curve_choice))
-        priced = 2 * self.parts * len(run.net_load_mw) * (1 + resolves * (run.segments + 1))
+        priced = 2 * self.parts * len(run.net_load_mw) * (1 + resolves * (run.segment_count + 1))
         work = priced * work_of(run.generators, len(run.storage))
         require_at_most(("axes",), "Blocks × intervals priced", work, limits.MAX_WORK, fix)
         for axis, values in self.axes.given.items():

@@ -39,7 +39,7 @@ class Hindsight:
             run = price(self.request.model_copy(update=alone | {"segments": len(TENTHS)}))
             intervals = run["storage"][0]["intervals"]
             bids.append([[each["discharge_bid"] for each in t["segments"]] for t in intervals])
-        return np.moveaxis(bids, 0, -1)
+        return np.moveaxis(np.array(bids), 0, -1)
 
     def _net_loads(self) -> Floats:
         """By interval and unit, the net load that it faces on one bus.

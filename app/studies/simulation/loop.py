@@ -48,8 +48,8 @@ class Loop:
             figures[name] = self._bid(_truthful(own, rungs if name == first_policy else []))
         rule = self._caiso_style(runs[first_policy])
         if (markup := self.options.withholding_markup) is not None:
-            for name, bidder in self._withholders(first_policy, markup, rule).items():
-                figures[name] = self._bid(bidder)
+            bidders = self._withholders(first_policy, markup, rule)
+            figures |= {name: self._bid(bidder) for name, bidder in bidders.items()}
 
         truthful, days = self.hindsight.truthful_bids(), []
         for day in span.days:

@@ -10,7 +10,9 @@ from app.market.clearing import Cleared, Market, idle
 from app.pricing.bids import bids
 from app.pricing.case import Case, Floats
 from app.pricing.curves import stochastic
+from app.pricing.dispatch.solve import physical
 from app.pricing.merit_order import merit_orders
+from app.pricing.run import dispatch
 from app.studies.simulation.fleet import Bids, Fleet
 from app.studies.simulation.price_taker import price_taker_bids, self_schedule
 
@@ -108,6 +110,11 @@ def play(case: Case, net_loads: Floats, plans: Plans) -> dict[str, Floats]:
 
 def with_foresight(case: Case, net_loads: Floats) -> Played:
     """Each scenario's multi-period dispatch: bids from its own net load lead to its optimum."""
+    if np.isfinite([case.units.end_min_mwh, case.units.end_max_mwh]).any():
+        # Steps in the bids would miss an SoC limit by a sliver, and pay the price cap for it.
+        best = (physical(dispatch(case.without_uncertainty(row))).units for row in net_loads)
+        output = np.array([(each.discharge - each.charge)[:, 0] for each in best])
+        return _fixed(Market(case), net_loads, output)
     orders = merit_orders(case)
     values = [
         stochastic.opportunity_prices(case, row[:, None], _FORESIGHT_SEGMENTS, np.ones(1), orders)
@@ -129,8 +136,11 @@ def _bid(market: Market, net_loads: Floats, discharge: Floats, charge: Floats) -
 
 
 def _fixed(market: Market, net_loads: Floats, output: Floats) -> Played:
+    """`output` is by interval, or by scenario and interval."""
+    output = np.broadcast_to(output, net_loads.shape)
+
     def turn(fleet: Fleet) -> Cleared:
         t = fleet.interval
-        return market.around(t, net_loads[:, t], np.full_like(fleet.soc_mwh, output[t]))
+        return market.around(t, net_loads[:, t], output[:, t, None])
 
     return walk(market.case, net_loads, turn)
