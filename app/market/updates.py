@@ -39,7 +39,10 @@ def _any_fields_of(model: type[Input], what: str) -> Any:
 
 
 if TYPE_CHECKING:
-    GeneratorUpdate = StorageUpdate = BusUpdate = _LineFields = Input
+    GeneratorUpdate = Input
+    StorageUpdate = Input
+    BusUpdate = Input
+    _LineFields = Input
 else:
     GeneratorUpdate = _any_fields_of(Generator, "a generator")
     StorageUpdate = _any_fields_of(StorageUnit, "a storage unit")
