@@ -1,6 +1,6 @@
 """Pricing a horizon, and reading stored runs."""
 
-from typing import Annotated
+from typing import Annotated, Any, NamedTuple, cast
 
 from fastapi import Body, Path, Query, Response
 from pydantic import SkipValidation
@@ -13,14 +13,18 @@ from app.api.problems import Problem, declare
 from app.api.retries import IdempotencyKey
 from app.api.routing import Cursor, Limit, QueryTime, json_response, make_router, require_order
 from app.api.run_creation import DISPATCH, RunCreation
-from app.api.run_models import Run, RunHeader, RunPage, RunSummary, pick
+from app.api.run_models import Run, RunHeader, RunKind, RunPage, RunSummary, pick
+from app.exports.dispatch_shape import as_dispatch_run
 from app.market.systems import Name, SystemRunRequest
 from app.pricing.failures import InputError
 from app.pricing.schema.fields import Id
+from app.pricing.schema.price_result import PriceRunResult
+from app.pricing.schema.price_run import PriceRunRequest
 from app.pricing.schema.request import RunRequest
 from app.pricing.schema.sizes import MAX_INTERVALS, MAX_UNITS
 from app.settings import MAX_DEADLINE_SECONDS
 from app.store import packing, runs
+from app.store.database import Database
 
 router = make_router("Runs")
 
@@ -28,6 +32,10 @@ RunId = Annotated[Id, Path(description="The run's `id`.")]
 UnitOffset = Annotated[int, Query(ge=0, le=MAX_UNITS, description="Storage units to pass over.")]
 UnitLimit = Annotated[
     int | None, Query(ge=0, le=MAX_UNITS, description="Most storage units to return; else all.")
+]
+WhichUnits = Annotated[list[Id] | None, Query(max_length=100, description="Only these units.")]
+CurveIntervals = Annotated[
+    int | None, Query(ge=0, le=MAX_INTERVALS, description="Replaces the request's own.")
 ]
 Deadline = Annotated[
     float | None,
@@ -54,6 +62,44 @@ def require_run(connection: Connection, run_id: str) -> RowMapping:
     if (run := runs.get(connection, run_id)) is None:
         raise Problem(404, "run_not_found", f"There is no run '{run_id}'. GET /v1/runs lists them.")
     return run
+
+
+class StoredRun(NamedTuple):
+    """The parts of a run that a caller asked for, still packed."""
+
+    fields: dict[str, Any]
+    result: bytes
+    units: list[bytes]
+    curve_intervals: int | None
+
+    def as_stored(self) -> bytes:
+        return packing.render(*self)
+
+    def filled_in(self) -> dict[str, Any]:
+        """A price run, with every field that a client of dispatch runs may read."""
+        run = as_dispatch_run(cast(PriceRunResult, packing.unpack(self.result, self.units)))
+        for unit in run["storage"] if self.curve_intervals is not None else ():
+            for interval in unit["intervals"][self.curve_intervals :]:
+                interval["segments"] = []
+        return {**self.fields, **run}
+
+
+def read_run(
+    database: Database,
+    run_id: str,
+    storage_ids: list[str] | None,
+    offset: int,
+    limit: int | None,
+    curve_intervals: int | None,
+) -> StoredRun:
+    with database.read() as connection:
+        run = require_run(connection, run_id)
+        if unknown := runs.missing_units(connection, run_id, storage_ids or ()):
+            raise InputError(("storage_id",), f"The run has no '{unknown[0]}'. Name its own units.")
+        units = runs.units(connection, run_id, storage_ids or (), offset, limit)
+        result = runs.document(connection, run_id, "result")
+    shown = run["curve_intervals"] if curve_intervals is None else curve_intervals
+    return StoredRun(pick(RunHeader, run), result, list(units.values()), shown)
 
 
 @router.post(
@@ -106,6 +152,7 @@ def list_runs(
     storage_id: Annotated[
         Id | None, Query(description="Only runs that have this unit and are not archived.")
     ] = None,
+    kind: Annotated[RunKind | None, Query(description="Only runs of this kind.")] = None,
     limit: Limit = 100,
     cursor: Cursor = None,
 ) -> Response:
@@ -121,6 +168,7 @@ def list_runs(
             storage_id=storage_id,
             published=published,
             system_id=system_id,
+            kind=kind,
         )
     summaries = [pick(RunSummary, row) for row in rows]
     return json_response({"runs": summaries, "next_cursor": following})
@@ -130,27 +178,18 @@ def list_runs(
 def get_run(
     database: Db,
     run_id: RunId,
-    storage_id: Annotated[
-        list[Id] | None, Query(max_length=100, description="Only these units.")
-    ] = None,
+    storage_id: WhichUnits = None,
     unit_offset: UnitOffset = 0,
     unit_limit: UnitLimit = None,
-    curve_intervals: Annotated[
-        int | None, Query(ge=0, le=MAX_INTERVALS, description="Replaces the request's own.")
-    ] = None,
+    curve_intervals: CurveIntervals = None,
 ) -> Response:
     """With no parameters, the same answer that its POST gave.
 
-    A run never changes. Its `/summary` says whether it has since been withdrawn.
+    A run never changes. Its `/summary` says whether it has since been withdrawn. A price run is
+    shown here in the shape of a dispatch run, with a warning that names the placeholders.
     """
-    with database.read() as connection:
-        run = require_run(connection, run_id)
-        if storage_id and (unknown := runs.missing_units(connection, run_id, storage_id)):
-            raise InputError(("storage_id",), f"The run has no '{unknown[0]}'. Name its own units.")
-        units = runs.units(connection, run_id, storage_id or (), unit_offset, unit_limit)
-        result = runs.document(connection, run_id, "result")
-    shown = run["curve_intervals"] if curve_intervals is None else curve_intervals
-    return json_response(packing.render(pick(RunHeader, run), result, units.values(), shown))
+    run = read_run(database, run_id, storage_id, unit_offset, unit_limit, curve_intervals)
+    return json_response(run.filled_in() if run.fields["kind"] == "price" else run.as_stored())
 
 
 @router.get("/runs/{run_id}/summary", response_model=RunSummary, summary="Read a run's standing")
@@ -162,7 +201,7 @@ def get_run_summary(database: Db, run_id: RunId) -> Response:
 
 @router.get(
     "/runs/{run_id}/request",
-    response_model=RunRequest,
+    response_model=RunRequest | PriceRunRequest,
     summary="Read a run's request",
     responses=ARCHIVED,
 )

@@ -68,8 +68,10 @@ def compare(stored: PricingResult, replayed: PricingResult) -> Replay:
 
 
 def _figures(run: PricingResult) -> Iterator[tuple[FieldPath, float]]:
-    yield ("system_cost",), run["system_cost"]
-    for t, interval in enumerate(run["intervals"]):
+    # A price run has neither a cost nor energy prices.
+    if dispatched := "system_cost" in run:
+        yield ("system_cost",), run["system_cost"]
+    for t, interval in enumerate(run["intervals"] if dispatched else ()):
         yield ("intervals", t, "energy_price"), interval["energy_price"]
         for bus, price in interval.get("bus_energy_price", {}).items():
             yield ("intervals", t, "bus_energy_price", bus), price

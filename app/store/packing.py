@@ -16,6 +16,8 @@ from typing import Any, cast
 
 import orjson
 
+from app.pricing.schema.price_result import PriceRunResult, PriceUnitResult
+from app.pricing.schema.price_run import PriceRunRequest
 from app.pricing.schema.request import RunRequest
 from app.pricing.schema.result import PricingResult, UnitInterval, UnitResult
 
@@ -54,13 +56,17 @@ def to_json(value: object) -> bytes:
     return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z)
 
 
-def pack(request: RunRequest, result: PricingResult, seconds: float = 0.0) -> PackedRun:
+def pack(
+    request: RunRequest | PriceRunRequest,
+    result: PricingResult | PriceRunResult,
+    seconds: float = 0.0,
+) -> PackedRun:
     return PackedRun(
         summary={
             "start": datetime.fromisoformat(result["intervals"][0]["start"]),
             "end": datetime.fromisoformat(result["intervals"][-1]["end"]),
             "published": request.publish,
-            "system_cost": float(result["system_cost"]),
+            "system_cost": float(cast(float, result.get("system_cost", 0.0))),
             "input_hash": result["audit"]["input_hash"],
             "interval_count": len(result["intervals"]),
             "unit_count": len(result["storage"]),
@@ -73,7 +79,7 @@ def pack(request: RunRequest, result: PricingResult, seconds: float = 0.0) -> Pa
     )
 
 
-def _pack_unit(unit: UnitResult) -> bytes:
+def _pack_unit(unit: UnitResult | PriceUnitResult) -> bytes:
     head = to_json({key: part for key, part in unit.items() if key != "intervals"})
     lines = b",\n".join(map(to_json, unit["intervals"]))
     return deflate(b'%s,"intervals":[\n%s\n]}' % (head[:-1], lines))

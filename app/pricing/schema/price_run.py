@@ -26,7 +26,7 @@ from app.pricing.schema.fields import (
 )
 from app.pricing.schema.price_history import PricePairs
 from app.pricing.schema.price_model import Coverage, PriceModel
-from app.pricing.schema.request import Limits, RunName, _require_at_most
+from app.pricing.schema.request import Limits, RunName, require_at_most
 from app.pricing.schema.storage import StorageUnit
 
 MAX_RECENT_PRICES, MAX_HORIZON_DAYS, MAX_STEPS = 2_000, 14, 2_000_000
@@ -72,7 +72,7 @@ class NodePrices(Input):
             raise InputError(("latest_spread",), "recent_prices holds it already. Remove one.")
         count = len(self.recent_prices.day_ahead)
         fix = "Send the last six hours."
-        _require_at_most(("recent_prices",), "The number of prices", count, MAX_RECENT_PRICES, fix)
+        require_at_most(("recent_prices",), "The number of prices", count, MAX_RECENT_PRICES, fix)
         return self
 
 
@@ -165,7 +165,7 @@ class PriceRunRequest(PriceHorizon):
 
     def _check_size(self) -> None:
         days, fix = math.ceil(sum(self.minutes) / 1440), "Send fewer intervals."
-        _require_at_most(("interval_minutes",), "The number of days", days, MAX_HORIZON_DAYS, fix)
+        require_at_most(("interval_minutes",), "The number of days", days, MAX_HORIZON_DAYS, fix)
         segments = AUTO_SEGMENTS if self.segments == "auto" else self.segments
         units = len(self.storage)
         for field, what, each, limit in (
@@ -174,7 +174,7 @@ class PriceRunRequest(PriceHorizon):
             ("segments", "units × segments", units * segments, sizes.MAX_CURVE_SEGMENTS),
         ):
             size, fix = each * len(self.minutes), f"Send fewer intervals or {what}."
-            _require_at_most((field,), f"Intervals × {what}", size, limit, fix)
+            require_at_most((field,), f"Intervals × {what}", size, limit, fix)
         steps = {
             node.id: sum(self.steps_by_interval(node.price_model))
             + node.hours_after * 60 // node.price_model.interval_minutes
@@ -183,7 +183,7 @@ class PriceRunRequest(PriceHorizon):
         work = sum(steps[self.node_of(unit)] * _valuations(unit) for unit in self.storage)
         what = "The number of steps of the units' models, a day after the horizon included,"
         fix = f"Send fewer units or intervals. A discharge limit counts as {LIMIT_TRIALS} units."
-        _require_at_most(("storage",), what, work, MAX_STEPS, fix)
+        require_at_most(("storage",), what, work, MAX_STEPS, fix)
 
 
 def _valuations(unit: StorageUnit) -> int:

@@ -254,7 +254,7 @@ class RunRequest(PowerSystem, Horizon):
             segments = 5 * AUTO_SEGMENTS  # Placing them takes the memory of this many.
         if not isinstance(segments, int | float) or not 0 < segments < math.inf:
             segments = 1  # Validation refuses it next.
-        _require_at_most(
+        require_at_most(
             ("segments",), "The number of segments", segments, sizes.MAX_SEGMENTS, "Ask for fewer."
         )
         blocks = sum(map(generator_blocks_as_sent, sent_list(data.get("generators"))))
@@ -267,12 +267,12 @@ class RunRequest(PowerSystem, Horizon):
             ("network", "buses and lines", parts, sizes.MAX_NETWORK_INTERVALS),
         ):
             fix = f"Send fewer intervals or {what}."
-            _require_at_most((field,), f"Intervals × {what}", intervals * each, limit, fix)
+            require_at_most((field,), f"Intervals × {what}", intervals * each, limit, fix)
 
     def _check_dispatches(self) -> None:
         if not self.soc_is_only_link:
             chosen_units, chosen_intervals = self.system_curve_choice
-            _require_at_most(
+            require_at_most(
                 ("system_curves",) if self.system_curves else ("curve_method",),
                 "The number of dispatches that these `system` curves need",
                 2 * len(chosen_units) * len(chosen_intervals) * (self.segment_count + 1),
@@ -281,6 +281,6 @@ class RunRequest(PowerSystem, Horizon):
             )
 
 
-def _require_at_most(path: FieldPath, what: str, size: float, limit: int, fix: str) -> None:
+def require_at_most(path: FieldPath, what: str, size: float, limit: int, fix: str) -> None:
     if size > limit:
         raise InputError(path, f"{what} is {size:,}, over the limit of {limit:,}. {fix}")
