@@ -22,6 +22,11 @@ STORAGE = """\
 id,power_mw,energy_mwh,efficiency,marginal_cost,initial_soc
 north,100,400,93%,8,50%
 """
+BIDS = f"""\
+storage_id,at,soc,mw_from,mw_to,price
+north,{_START.isoformat()},50%,-100,0,15
+north,{_START.isoformat()},50%,0,100,120
+"""
 MATPOWER = """\
 function mpc = synthetic
 mpc.version = '2';

@@ -12,10 +12,19 @@ from app.api.dependencies import Service, Services
 from app.api.problems import Problem, declare
 from app.api.routing import json_response, make_router, validate
 from app.imports.answers import as_json
+from app.imports.bids import BidTable, read_bids
 from app.imports.fleet.reader import GeneratorTable, StorageTable, read_generators, read_storage
 from app.imports.matpower import MatpowerCase, read_matpower
-from app.imports.options import FleetOptions, PglibOptions, SeriesOptions
+from app.imports.options import (
+    BidOptions,
+    FleetOptions,
+    PglibOptions,
+    PypsaOptions,
+    SeriesOptions,
+    TableOptions,
+)
 from app.imports.pglib_uc import PglibCase, read_pglib_uc
+from app.imports.pypsa import PypsaCase, read_pypsa
 from app.imports.series.net_load import (
     History,
     HistoryRequest,
@@ -25,6 +34,7 @@ from app.imports.series.net_load import (
     net_load,
 )
 from app.imports.series.reader import Series, read_series
+from app.imports.tables.preview import Preview, read_preview
 from app.workers.pool import DeadlineExceeded, Priority
 
 router = make_router("Files", "/v1/imports")
@@ -58,14 +68,13 @@ async def _upload(request: Request) -> bytes:
 Upload = Annotated[bytes, Depends(_upload)]
 
 
-def _takes_file(summary: str, answer: type, example: str) -> dict[str, Any]:
+def _takes_file(summary: str, answer: type, example: str | None) -> dict[str, Any]:
     """A route's declaration. /docs offers a text box for one type, and a file picker for one."""
-    content = {
-        "text/plain": {"schema": {"type": "string"}, "examples": examples.one(example)},
-        "application/octet-stream": {"schema": {"type": "string", "format": "binary"}},
-    }
+    text = {"schema": {"type": "string"}, "examples": examples.one(example)}
+    content: dict[str, Any] = {"text/plain": text} if example else {}
+    content["application/octet-stream"] = {"schema": {"type": "string", "format": "binary"}}
     description = (
-        "The file, which may be gzipped or alone in a zip. Its content decides how it is read, "
+        "The file, which may be gzipped or in a zip. Its content decides how it is read, "
         "whatever its Content-Type. To pick a file here, choose application/octet-stream."
     )
     body = {"required": True, "description": description, "content": content}
@@ -77,8 +86,9 @@ def _takes_file(summary: str, answer: type, example: str) -> dict[str, Any]:
 async def import_series(
     service: Service, file: Upload, options: Annotated[SeriesOptions, Query()]
 ) -> Response:
-    """From CSV, TSV or xlsx. Start with `column`, and `timezone` if the times have no offset.
+    """Start with `column`, and `timezone` if the times have no offset.
 
+    A table is CSV, TSV, xlsx or a JSON list of records, or a zip of several with the same columns.
     Whatever the file leaves in doubt is refused, with the row and the option that settles it.
     `reading` says how the rest was understood. Nothing is stored.
     """
@@ -122,12 +132,18 @@ async def build_error_history(
 async def import_generators(
     service: Service, file: Upload, options: Annotated[FleetOptions, Query()]
 ) -> Response:
-    """From CSV, TSV or xlsx, with a row for each generator.
+    """From a table with a row for each generator, or for each point of its offer.
 
     The fields are `id`, `max_mw`, `min_mw`, `bus`, `ramp_mw_per_hour`, `initial_mw`,
-    `available_mw` and a cost. That is `no_load_cost` ($/h), with either `marginal_cost` ($/MWh),
-    `quadratic_cost`, `cubic_cost` and `quartic_cost`, or offer steps `mw_1`, `price_1` and so on
-    to 20, each MW being the total output at which its step ends.
+    `available_mw`, `no_load_cost` ($/h) and one of three costs:
+
+    - `marginal_cost` ($/MWh), with any of `quadratic_cost`, `cubic_cost` and `quartic_cost`.
+    - `heat_rate` (MMBtu/MWh) times `fuel_price` ($/MMBtu), plus any `variable_cost` ($/MWh).
+    - An offer of up to 200 points: `mw_1`, `price_1` and so on, or `mw` and `price` with a row for
+      each. A MW is a total output. `curve`, or the flag `sloped`, says how points are joined.
+
+    The layouts of ERCOT, CAISO, RTS-GMLC and EIA-860 need no `map`. A column that names another
+    unit, such as kW or MW/min, is converted. A unit with no offer is listed in `left_out`.
     """
     return await _read(service, read_generators, file, options)
 
@@ -138,12 +154,52 @@ async def import_generators(
 async def import_storage(
     service: Service, file: Upload, options: Annotated[FleetOptions, Query()]
 ) -> Response:
-    """From CSV, TSV or xlsx, with a row for each unit.
+    """From a table with a row for each unit.
 
-    The fields are those of a run's `storage`, with `terminal_target_soc` and `terminal_value` for
-    its `terminal`. A fraction may be written as 95%.
+    The fields are those of a run's `storage`. A field within another joins their names, as in
+    `terminal_value`, and a list has numbered columns, as in `end_soc_min_1` or
+    `discharge_limits_mwh_1`. A fraction may be written as 95%. A column that names another unit,
+    such as GWh or hours, is converted, and so is a round-trip efficiency.
     """
     return await _read(service, read_storage, file, options)
+
+
+@router.post("/bids", **_takes_file("Read storage bids", BidTable, import_examples.BIDS))
+async def import_bids(
+    service: Service, file: Upload, options: Annotated[BidOptions, Query()]
+) -> Response:
+    """From a table of many units and times. Post `bids` to /v1/screenings.
+
+    The fields are `storage_id`, a time as in a series, and a curve whose negative MW are charge:
+
+    - `mw_1`, `price_1` and so on, with a row for each curve, as in ERCOT's 60-day disclosure.
+    - `mw` and `price`, with a row for each point, as in CAISO's public bids.
+    - `mw_from`, `mw_to` and `price`, with a row for each step.
+
+    A bid that holds `until` a later time is repeated for each hour. Its SoC comes from a column
+    for `soc` or `soc_mwh`, or from `soc_file`. With neither, a screening takes the SoC that the run
+    in force scheduled.
+    """
+    return await _read(service, read_bids, file, options)
+
+
+@router.post("/table", **_takes_file("Show a table's head", Preview, import_examples.GENERATORS))
+async def preview_table(
+    service: Service, file: Upload, options: Annotated[TableOptions, Query()]
+) -> Response:
+    """The column names and first rows, from which to choose `column`, `map` and `where`."""
+    return await _read(service, read_preview, file, options)
+
+
+@router.post("/pypsa", **_takes_file("Read a PyPSA network", PypsaCase, None))
+async def import_pypsa(
+    service: Service, file: Upload, options: Annotated[PypsaOptions, Query()]
+) -> Response:
+    """From a zip of its CSV folder, or from NetCDF. `ignored` lists what is not modelled.
+
+    The answer's other fields, with a `forecast_error`, make a run.
+    """
+    return await _read(service, read_pypsa, file, options)
 
 
 @router.post(

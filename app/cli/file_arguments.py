@@ -1,13 +1,12 @@
 """Files on the command line, with the options that the API takes as a query."""
 
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 if TYPE_CHECKING:
-    from app.imports.assembly import Source
+    from app.imports.sources import Source
 
 
 def load(name: str) -> bytes:
@@ -22,16 +21,22 @@ def load(name: str) -> bytes:
     return content
 
 
+def load_object(name: str, option: str) -> dict[str, Any]:
+    from app.imports.content import decode
+    from app.jsonio import parse_json
+
+    if not isinstance(found := parse_json(decode(load(name)).text.encode()), dict):
+        raise click.BadParameter("Must hold a JSON object.", param_hint=option)
+    return found
+
+
 class FileWithOptions(click.ParamType):  # type: ignore[type-arg]
     """`load.csv?column=Total Load&where=Zone=North`. Nothing in it is percent-encoded."""
 
     name = "FILE[?OPTIONS]"
 
     def convert(self, value: Any, param: Any, ctx: Any) -> "Source":
-        from app.imports.assembly import Source
+        from app.imports.sources import Source, split_options
 
-        path, _, query = value.partition("?")
-        # An & that is not followed by a name and = belongs to the value, as in "PG&E".
-        pairs = [pair.partition("=") for pair in re.split(r"&(?=[a-z_-]+=)", query) if pair]
-        options = [(name.lstrip("-").replace("-", "_"), text) for name, _, text in pairs]
+        path, options = split_options(value)
         return Source(Path(path).name, load(path), options)

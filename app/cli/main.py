@@ -12,6 +12,7 @@ from app.cli.keys import keys
 from app.cli.openapi import openapi
 from app.cli.price import price
 from app.cli.price_files import price_files
+from app.cli.screen import screen
 from app.cli.serve import serve
 
 COMMANDS: list[click.Command] = [
@@ -24,6 +25,7 @@ COMMANDS: list[click.Command] = [
     openapi,
     import_file,
     price_files,
+    screen,
     export,
     *studies.COMMANDS,
 ]

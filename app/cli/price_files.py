@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 import click
 
 from app.cli.failures import explained
-from app.cli.file_arguments import FileWithOptions, load
+from app.cli.file_arguments import FileWithOptions, load_object
 from app.cli.price import output_options, price_and_print
 
 if TYPE_CHECKING:
@@ -18,11 +18,18 @@ FILE = FileWithOptions()
 @click.option("--generators", type=FILE, help="A table of generators.")
 @click.option("--matpower", type=FILE, help="A MATPOWER case: generators and network.")
 @click.option("--pglib-uc", type=FILE, help="A pglib-uc case: generators, and load if no --load.")
-@click.option("--storage", type=FILE, required=True, help="A table of storage units.")
+@click.option("--pypsa", type=FILE, help="A PyPSA network: all that no other file gives.")
+@click.option("--storage", type=FILE, help="A table of storage units.")
 @click.option("--load", type=FILE, help="The load forecast.")
 @click.option("--renewables", type=FILE, multiple=True, help="A forecast to take from the load.")
 @click.option("--actual-load", type=FILE, help="The load that came, to fit the forecast error.")
 @click.option("--actual-renewables", type=FILE, multiple=True, help="The output that came.")
+@click.option(
+    "--recent-load",
+    type=FILE,
+    help="The load that came up to the horizon. Its last 14 days value the energy left over.",
+)
+@click.option("--recent-renewables", type=FILE, multiple=True, help="The output that came then.")
 @click.option(
     "--error-std-mw", type=float, help="A Gaussian error with no bias, in place of a fit."
 )
@@ -75,9 +82,10 @@ def _check_choices(given: dict[str, Any]) -> None:
         return "--" + {"until": "to", "extra": "with"}.get(name, name).replace("_", "-")
 
     needs = {
-        "storage": ("generators", "matpower", "pglib_uc", "extra"),
+        "storage": ("generators", "matpower", "pglib_uc", "pypsa", "extra"),
         "renewables": ("load",),
-        "until": ("load",),
+        "recent_renewables": ("recent_load",),
+        "until": ("load", "pypsa"),
         "resample_minutes": ("load",),
         "actual_renewables": ("actual_load",),
         "error_model": ("actual_load",),
@@ -86,17 +94,20 @@ def _check_choices(given: dict[str, Any]) -> None:
     for name, others in [*needs.items(), *both]:
         if given[name] not in (None, ()) and not any(given[other] for other in others):
             raise click.UsageError(f"{flag(name)} needs {' or '.join(map(flag, others))}.")
+    if not (given["storage"] or given["pypsa"]):
+        raise click.UsageError("Missing option '--storage'.")
+    if given["recent_load"] and bool(given["renewables"]) != bool(given["recent_renewables"]):
+        raise click.UsageError("Give both --renewables and --recent-renewables, or neither.")
     if given["error_std_mw"] is None and not (given["actual_load"] or given["extra"]):
         raise click.UsageError("Give the forecast error: --actual-load or --error-std-mw.")
-    if not (given["load"] or given["extra"] or (given["pglib_uc"] and given["since"])):
+    has_load = given["load"] or given["pypsa"] or (given["pglib_uc"] and given["since"])
+    if not (has_load or given["extra"]):
         raise click.UsageError("Give --load, or --from as the start of a pglib-uc case's own load.")
 
 
 def _gather(assembly: "Assembly", given: dict[str, Any]) -> None:
-    from app.imports.content import decode
     from app.imports.options import SeriesOptions
     from app.imports.series.window import parse_bound
-    from app.jsonio import parse_json
 
     for name in ("generators", "matpower", "storage"):
         if given[name]:
@@ -105,7 +116,9 @@ def _gather(assembly: "Assembly", given: dict[str, Any]) -> None:
         assembly.pglib_uc(given["pglib_uc"], with_load=not given["load"])
     if given["load"]:
         assembly.net_load([given["load"], *given["renewables"]], given["since"], given["until"])
-    elif given["since"]:
+    if given["pypsa"]:
+        assembly.pypsa(given["pypsa"], given["since"], given["until"])
+    elif given["since"] and not given["load"]:
         zone = SeriesOptions(timezone=given["timezone"]).timezone
         assembly.add("--from", {"start": parse_bound(given["since"], "from", zone)})
     if given["error_std_mw"] is not None:
@@ -114,9 +127,9 @@ def _gather(assembly: "Assembly", given: dict[str, Any]) -> None:
     if given["actual_load"]:
         _fit_error(assembly, given)
     if given["extra"]:
-        if not isinstance(extra := parse_json(decode(load(given["extra"])).text.encode()), dict):
-            raise click.BadParameter("Must hold a JSON object.", param_hint="--with")
-        assembly.add("--with", extra)
+        assembly.add("--with", load_object(given["extra"], "--with"))
+    if given["recent_load"]:
+        assembly.recent_days([given["recent_load"], *given["recent_renewables"]])
 
 
 def _fit_error(assembly: "Assembly", given: dict[str, Any]) -> None:

@@ -1,18 +1,17 @@
 """From several files to the request of one run."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeVar, get_origin
+from datetime import timedelta
+from typing import Any
 
-from pydantic import BaseModel
-
-from app.imports.checks import checked
 from app.imports.fleet.reader import read_generators, read_storage
 from app.imports.fleet.sheet import FleetReading
 from app.imports.matpower import read_matpower
 from app.imports.messages import listed, shown
-from app.imports.options import FleetOptions, PglibOptions, SeriesOptions
+from app.imports.options import FleetOptions, PglibOptions, PypsaOptions, SeriesOptions
 from app.imports.pglib_uc import read_pglib_uc
+from app.imports.pypsa import read_pypsa
 from app.imports.series.net_load import (
     HistoryRequest,
     NetLoad,
@@ -21,37 +20,13 @@ from app.imports.series.net_load import (
     net_load,
 )
 from app.imports.series.reader import read_series
+from app.imports.sources import Source as Source
 from app.pricing.failures import InputError
+from app.pricing.schema.fields import parse_time
 from app.pricing.schema.history import ErrorHistory
 from app.pricing.schema.result import RunWarning
 
-M = TypeVar("M", bound=BaseModel)
-T = TypeVar("T")
-
-
-class Source(NamedTuple):
-    """A file, and the options that the API would take with it as a query."""
-
-    name: str
-    content: bytes
-    options: Sequence[tuple[str, str]] = ()
-
-    def parsed(self, model: type[M], **defaults: object) -> M:
-        lists = {n for n, f in model.model_fields.items() if get_origin(f.annotation) is list}
-        given: dict[str, Any] = {}
-        for name, value in self.options:
-            if name in lists:
-                given.setdefault(name, []).append(value)
-            elif given.setdefault(name, value) != value:
-                raise InputError((), f"{self.name}: {shown(name)} is given twice. Keep one.")
-        common = {name: value for name, value in defaults.items() if value is not None}
-        return checked(model, common | given, self.name)
-
-    def read(self, reader: Callable[..., T], *options: BaseModel) -> T:
-        try:
-            return reader(self.content, *options)
-        except InputError as error:
-            raise InputError((), f"{self.name}: {error}") from None
+_RECENT_DAYS = 14
 
 
 @dataclass
@@ -82,7 +57,9 @@ class Assembly:
     def _table(self, source: Source, table: FleetReading, **fields: Any) -> None:
         self.add(source.name, fields)
         notes = [warning["message"] for warning in table["warnings"]]
-        self._remark(source.name, table["ignored"] + table["reading"]["skipped"], notes)
+        self._remark(
+            source.name, table["ignored"] + table["reading"]["skipped"], notes + table["left_out"]
+        )
 
     def generators(self, source: Source) -> None:
         table = source.read(read_generators, source.parsed(FleetOptions))
@@ -109,6 +86,15 @@ class Assembly:
         unused = [] if with_load else ["Its demand and renewables"]
         self._remark(source.name, case["ignored"] + unused, case["notes"])
 
+    def pypsa(self, source: Source, since: str | None, until: str | None) -> None:
+        """It gives what no file before it gave."""
+        common = {"timezone": self.timezone, "from": since, "to": until}
+        case = source.read(read_pypsa, source.parsed(PypsaOptions, **common))
+        fields = {k: v for k, v in case.items() if v and k not in ("ignored", "notes")}
+        self.add(source.name, {k: v for k, v in fields.items() if k not in self.request})
+        unused = [f"Its {name}" for name in fields if self._origins[name] != source.name]
+        self._remark(source.name, case["ignored"] + unused, case["notes"])
+
     def _parts(self, sources: Sequence[Source], **defaults: object) -> dict[str, Any]:
         """The first source is load, and the rest are renewables."""
         defaults |= {"timezone": self.timezone, "resample_minutes": self.resample_minutes}
@@ -129,6 +115,26 @@ class Assembly:
         built: NetLoad = net_load(NetLoadRequest.model_validate(parts))
         self._warn(built["warnings"])
         self.add(sources[0].name, {k: v for k, v in built.items() if k != "warnings"})
+
+    def recent_days(self, sources: Sequence[Source]) -> None:
+        """The net load that came, up to the start of the horizon and never past it."""
+        if "start" not in self.request:
+            raise InputError(("start",), "Is needed to cut the recent load. Give --load or --from.")
+        until = parse_time(self.request["start"]).isoformat()
+        parts = self._parts(sources, to=until, gaps="null")
+        built: NetLoad = net_load(NetLoadRequest.model_validate(parts))
+        minutes, values = built["interval_minutes"], built["net_load_mw"]
+        end = parse_time(built["start"]) + timedelta(minutes=minutes * len(values))
+        values = values[-_RECENT_DAYS * 1440 // minutes :]
+        if end != parse_time(until) or None in values:
+            fix = (
+                f"Give the load that came, with no gap, for 3 to {_RECENT_DAYS} days up to {until}."
+            )
+            fault = "It has a gap" if None in values else f"It ends at {end.isoformat()}"
+            raise InputError((), f"{sources[0].name}: {fault}. {fix}")
+        self._warn([each for each in built["warnings"] if each["code"] != "gaps"])
+        recent = {"kind": "recent_days", "interval_minutes": minutes, "net_load_mw": values}
+        self.add(sources[0].name, {"after_horizon": recent})
 
     def history(self, forecasts: Sequence[Source], actuals: Sequence[Source]) -> ErrorHistory:
         """All the time that the files share, whatever part of it is priced."""

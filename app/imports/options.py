@@ -20,6 +20,7 @@ Pair = Annotated[
 ]
 DateOrder = Literal["month_first", "day_first", "year_first"]
 Stamps = Literal["start", "end"]
+Shape = Literal["steps_to", "steps_from", "sloped"]
 Mark = Literal["point", "comma"]
 Minutes = Annotated[int, Field(ge=1, le=1440)]
 
@@ -134,7 +135,8 @@ class FleetOptions(TableOptions):
 
     map: list[Pair] = doc(
         "FIELD=COLUMN, such as max_mw=Capacity (MW). Repeatable. A column that has a field's own "
-        "name needs none.",
+        "name needs none. Numbered columns take one, as in mw_*=Offer MW*. Given twice, `id` joins "
+        "two columns.",
         default=[],
         max_length=100,
     )
@@ -142,6 +144,49 @@ class FleetOptions(TableOptions):
         "FIELD=VALUE for every row, such as initial_soc=0.5. Repeatable.",
         default=[],
         max_length=100,
+    )
+    derive: list[Pair] = doc(
+        "FIELD=FORMULA, such as energy_mwh=[Power]*[Hours]. It takes numbers, [columns], other "
+        "fields, + - * /, sqrt, min and max. In an address, write + as %2B. Repeatable.",
+        default=[],
+        max_length=100,
+    )
+    curve: Shape | None = doc(
+        "How an offer's points are joined. With `steps_to` a price holds up to its MW, with "
+        "`steps_from` from its MW to the next, and with `sloped` it moves evenly between points.",
+        default=None,
+    )
+    invalid_rows: Literal["refuse", "skip"] = doc(
+        "`skip` leaves out a row that makes no valid unit or bid, and lists it in `left_out`.",
+        default="refuse",
+    )
+
+
+class BidOptions(FleetOptions, TimeOptions):
+    """How to read a table of storage bids."""
+
+    soc_file: Name | None = doc(
+        "A table of each unit's SoC by time, in the same zip as the bids. Options of its own "
+        "follow a ?, as in soc.csv?map=soc=Level&timezone=UTC.",
+        default=None,
+    )
+    resample_minutes: Minutes | None = doc(
+        "Repeat a bid this often while it holds, to screen it against each of a run's shorter "
+        "intervals.",
+        default=None,
+    )
+    slope_steps: int = doc(
+        "The most steps that each sloped stretch of a bid becomes.", default=10, ge=1, le=200
+    )
+
+
+class PypsaOptions(Range):
+    """How to read a PyPSA network. Its snapshots are in UTC unless `timezone` is given."""
+
+    island: Name | None = doc(
+        "A bus of the part to read, where no lines join the whole network. If absent, the part "
+        "with the most load is read.",
+        default=None,
     )
 
 

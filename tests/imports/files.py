@@ -1,6 +1,7 @@
 """Synthetic files, and short ways to read them."""
 
 import io
+import zipfile
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 from zoneinfo import ZoneInfo
@@ -49,6 +50,14 @@ def intervals(start, count, minutes, zone):
     edges = [first + timedelta(minutes=minutes * i) for i in range(count + 1)]
     edges = [edge.astimezone(ZoneInfo(zone)) for edge in edges]
     return list(pairwise(edges))
+
+
+def zipped(**files):
+    archive = io.BytesIO()
+    with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as out:
+        for name, content in files.items():
+            out.writestr(name, content)
+    return archive.getvalue()
 
 
 def workbook(**sheets):

@@ -123,8 +123,6 @@ def test_storage_with_percentages_flags_and_a_terminal_value():
         (UNITS + "a,1,4,1,8,0", {"set": ["initial_soc=1"]}, "also has a column"),
         (UNITS + "a,1,4,1,8,0", {"map": ["power=power_mw"]}, "'power' is no field"),
         (UNITS.replace("power_mw", "P") + "a,1,4,1,8,0", {}, "Add map=power_mw=COLUMN"),
-        (UNITS.replace("power_mw", "P (kW)") + "a,1,4,1,8,0", {"map": ["power_mw=P"]}, "is in kW"),
-        (UNITS.replace("efficiency", "RTE") + "a,1,4,1,8,0", {"map": ["efficiency=RTE"]}, "root"),
     ],
 )
 def test_a_fault_in_a_table_is_named(file, options, message):

@@ -99,6 +99,9 @@ def test_a_list_in_another_column_does_not_make_a_point_a_thousands_mark():
         (counting("Time,Load in kilowatts", NOON), "kW"),
         (counting("Time,Wind (%)", NOON), "%"),
         (counting("Time,Wind [p.u.]", NOON), "p.u."),
+        (counting("Time,wind_pu", NOON), "p.u."),
+        (counting("Time,Solar capacity factor", NOON), "p.u."),
+        (counting("Time,WindPercent", NOON), "%"),
         (counting("Time,MW\n,kW", NOON), "kW"),
         (counting("All values in GW\nTime,Load", NOON), "GW"),
         (counting("Time,Unit,Value", [f"{time},kW" for time in NOON]), "kW"),
@@ -111,7 +114,7 @@ def test_a_series_in_another_unit_does_not_become_net_load(file, unit):
         net_load(NetLoadRequest.model_validate({"load": series}))
 
 
-@pytest.mark.parametrize("name", ["TVA", "CT/RI", "Zone (H)"])
+@pytest.mark.parametrize("name", ["TVA", "CT/RI", "Zone (H)", "Forecast 90%", "PUGET"])
 def test_a_region_is_not_a_unit(name):
     assert read(counting(f"Time,{name}", NOON), timezone="UTC")["unit"] is None
 
@@ -121,32 +124,112 @@ def test_rows_in_different_units():
     assert "'kW', 'MW'" in refusal(file, timezone="UTC")
 
 
+def with_column(field, name, value):
+    cells = dict(zip(UNITS.strip().split(","), ["a", "10", "40", "1", "8", "0.5"], strict=True))
+    cells.pop(field, None)
+    return f"{','.join(cells)},{name}\n{','.join(cells.values())},{value}"
+
+
 @pytest.mark.parametrize(
-    ("field", "name"),
+    ("field", "name", "value", "expected"),
     [
-        ("power_mw", "power_mw (kW)"),
-        ("power_mw", "Power (W)"),
-        ("energy_mwh", "Duration (h)"),
-        ("initial_soc", "Charge (MWh)"),
-        ("marginal_cost", "Wear (k$/MWh)"),
-        ("marginal_cost", "Wear ($/cycle)"),
+        ("power_mw", "power_mw (kW)", 2500, 2.5),
+        ("power_mw", "Power (W)", 3e6, 3),
+        ("energy_mwh", "Volume GWh", 0.07, 70),
+        *(("energy_mwh", name, 5, 50) for name in ("Duration (h)", "max_hours", "StorageDuration")),
+        ("energy_mwh", "Energy at 4 hours", 5, 5),
+        ("initial_soc", "Charge (MWh)", 10, 0.25),
+        ("initial_soc", "soc_pct", 35, 0.35),
+        ("marginal_cost", "Wear (k$/MWh)", 0.008, 8),
+        ("marginal_cost", "Wear (ct/kWh)", 0.7, 7),
+        ("marginal_cost", "Cost per unit", 7, 7),
+        *(("efficiency", "Roundtrip Efficiency", value, 0.9) for value in (0.81, 81, "81%")),
+        ("self_discharge_per_hour", "Loss (%/h)", 0.1, 0.001),
+        ("reserve_duration_minutes", "Sustain (h)", 0.5, 30),
     ],
 )
-def test_a_storage_column_in_another_unit(field, name):
-    file = UNITS.replace(field, name) + "a,1,4,1,8,0.5"
-    assert f"not the unit of {field}" in refusal(file, storage, map=[f"{field}={name}"])
+def test_a_storage_column_in_another_unit_is_converted(field, name, value, expected):
+    table = storage(with_column(field, name, value), map=[f"{field}={name}"])
+    assert getattr(table["storage"][0], field) == expected
+    assert (field in table["derived"]) == (value != expected)
+
+
+@pytest.mark.parametrize(
+    ("field", "name", "message"),
+    [
+        ("marginal_cost", "Wear ($/cycle)", "is in $/cycle"),
+        ("power_mw", "max_hours", "is in hours"),
+        ("charge_power_mw", "p_min_pu", "is in p.u."),
+        ("energy_mwh", "Usable percent", "is in %"),
+        ("self_discharge_per_hour", "Loss (%/day)", "is in %/day"),
+        ("charge_efficiency", "RTE", "is for the round trip"),
+    ],
+)
+def test_a_unit_that_takes_a_guess_to_convert_is_refused(field, name, message):
+    assert message in refusal(with_column(field, name, 1), storage, map=[f"{field}={name}"])
 
 
 def test_a_row_of_units_overrules_the_names():
-    assert "is in kW" in refusal(UNITS + ",kW,kWh,,,\na,1,4,1,8,0.5", storage)
+    table = storage(UNITS + ",kW,kWh,,,\na,1000,4000,1,8,0.5")
+    assert [(unit.power_mw, unit.energy_mwh) for unit in table["storage"]] == [(1, 4)]
+    assert codes(table) == ["converted"]
 
 
-@pytest.mark.parametrize("name", ["ramp_mw_per_min", "Ramp (MW/5min)", "Ramp (%/min)"])
-def test_a_ramp_that_is_not_in_mw_per_hour(name):
-    file = f"id,max_mw,marginal_cost,{name}\na,100,20,2"
-    assert "not the unit of" in refusal(file, generators, map=[f"ramp_mw_per_hour={name}"])
-    [unit] = generators(file.replace(name, "ramp_mw_per_hour"))["generators"]
-    assert unit.ramp_mw_per_hour == 2
+def test_a_ramp_that_is_not_in_mw_per_hour():
+    def ramp(name, **options):
+        table = generators(f"id,max_mw,marginal_cost,{name}\na,400,20,0.5", **options)
+        return table["generators"][0].ramp_mw_per_hour
+
+    for name, mw in {"ramp_mw_per_min": 30, "Ramp (MW/5min)": 6, "ramp_mw_per_hour": 0.5}.items():
+        assert ramp(name, map=[f"ramp_mw_per_hour={name}"]) == mw
+    for name in ("Ramp (%/min)", "Ramp_Up_Percentage"):
+        message = refusal(name, ramp, map=[f"ramp_mw_per_hour={name}"])
+        assert "is in %" in message and "derive=ramp_mw_per_hour=" in message
+    assert ramp(name, derive=["ramp_mw_per_hour=Ramp_Up_Percentage * max_mw"]) == 200
+
+
+AEMO = """\
+C,DEMO.GRID,LOAD_OUTLOOK,DEMO,PUBLIC,2031/05/14,13:32:10
+I,OUTLOOK,LOAD,1,AREAID,DATETIME,LOAD_MID
+D,OUTLOOK,LOAD,1,ZED1,"2031/05/14 14:00:00",0
+D,OUTLOOK,LOAD,1,ZED1,"2031/05/14 14:30:00",1
+C,"END OF REPORT",5
+"""
+HALVES = ["2031/05/14 14:00:00", "2031/05/14 14:30:00"]
+
+
+@pytest.mark.parametrize("file", [AEMO, counting("SETTLEMENTDATE,LOAD_MID", HALVES)])
+def test_a_layout_whose_times_are_ends(file):
+    options = {"column": "LOAD_MID", "timezone": "Australia/Brisbane"}
+    series = read(file, **options)
+    assert (summary(series), codes(series)) == (
+        ("2031-05-14 03:30", 30, [0, 1]),
+        ["stamps_inferred"],
+    )
+    series = read(file, **options, stamps="start")
+    assert (summary(series)[0], codes(series)) == ("2031-05-14 04:00", [])
+
+
+@pytest.mark.parametrize(
+    ("times", "is_doubtful"),
+    [
+        (["00:05", "00:10", "00:15"], True),
+        (["01:00", "02:00"], True),
+        (["14:15", "14:30", "14:45", "15:00"], True),
+        (["05:05Z", "05:10Z"], True),
+        (["00:00", "00:05"], False),
+        (["14:15", "14:30"], False),
+    ],
+)
+def test_a_first_time_that_suggests_ends(times, is_doubtful):
+    file = counting("Time,MW", [f"2024-01-15 {time}" for time in times])
+    assert codes(read(file, timezone=NEW_YORK)) == ["stamps_assumed"] * is_doubtful
+    assert codes(read(file, timezone=NEW_YORK, stamps="start")) == []
+
+
+def test_a_least_value_is_not_a_minute():
+    file = counting("Date,Hour Ending,Min Load,MW", ["2024-01-15,1,0", "2024-01-15,2,30"])
+    assert summary(read(file, column="MW", timezone="UTC")) == ("2024-01-15 00:00", 60, [0, 1])
 
 
 def test_percentages_in_a_name_or_an_option():

@@ -90,7 +90,8 @@ def test_refusals_over_http(sqlite_url, make_client):
 def test_every_example_in_the_docs_succeeds(sqlite_client):
     paths = ok(sqlite_client.get("/openapi.json"))["paths"]
     imports = {path: item["post"] for path, item in paths.items() if "/imports/" in path}
-    assert len(imports) == 7
+    del imports["/v1/imports/pypsa"]  # It is binary.
+    assert len(imports) == 9
     for path, operation in imports.items():
         kind, body = next(iter(operation["requestBody"]["content"].items()))
         value = body["examples"]["example"]["value"]

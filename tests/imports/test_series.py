@@ -1,11 +1,9 @@
 import gzip
-import io
-import zipfile
 from datetime import date, datetime, time, timedelta
 
 import pytest
 
-from tests.imports.files import codes, counting, read, refusal, summary, workbook
+from tests.imports.files import codes, counting, read, refusal, summary, workbook, zipped
 
 TIMES = [f"2024-01-15T{hour}:00Z" for hour in (10, 11, 12)]
 EXPECTED = ("2024-01-15 10:00", 60, [1234.5, -20, 0.25])
@@ -14,14 +12,6 @@ EXPECTED = ("2024-01-15 10:00", 60, [1234.5, -20, 0.25])
 def table(cells=("1234.5", "-20", "0.25"), mark=",", header="Time|Last ü"):
     rows = [header.split("|"), *zip(TIMES, cells, strict=True)]
     return "".join(mark.join(row) + "\n" for row in rows)
-
-
-def zipped(**files):
-    archive = io.BytesIO()
-    with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as out:
-        for name, content in files.items():
-            out.writestr(name, content)
-    return archive.getvalue()
 
 
 @pytest.mark.parametrize(

@@ -1,111 +1,98 @@
-"""A table with a row for each resource, whose columns are matched to fields."""
+"""The rows of a table of resources or bids, with each field's value in the field's own unit."""
 
 import math
 import re
 import unicodedata
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated, Any, get_args
 
+import numpy as np
 from typing_extensions import TypedDict
 
-from app.imports.checks import Ignored, require_count
+from app.imports.checks import Ignored
+from app.imports.fleet.columns import Columns
+from app.imports.fleet.conversions import PERCENT, SAME, conversion
+from app.imports.fleet.fields import FLAG, TEXT, YES_NO, stem
+from app.imports.fleet.formulas import Formula, Undefined, Values
 from app.imports.grids import Row
 from app.imports.messages import listed, shown
-from app.imports.options import FleetOptions, Mark
+from app.imports.options import Mark
 from app.imports.tables import numbers
-from app.imports.tables.finding import read_table
-from app.imports.tables.table import TableReading, is_summary, key, matches
-from app.imports.tables.units import unit_in, unit_of
+from app.imports.tables.table import Table, TableReading, is_summary, key
+from app.imports.tables.units import unit_in
 from app.pricing.failures import InputError
 from app.pricing.schema.fields import doc
-from app.pricing.schema.resources import TELEMETRY_MARGIN
 from app.pricing.schema.result import RunWarning
 
-_TEXT = {"id", "bus", "provides_reserve"}
-_YES_NO = dict.fromkeys(("true", "yes", "y", "1"), True)
-_YES_NO |= dict.fromkeys(("false", "no", "n", "0"), False)
-_FRACTION = re.compile(".*(soc|efficiency)")
-# The units that a field's column may name. Any other field must not be per kW or GW.
-_UNITS = (
-    (_FRACTION, r"%|p\.?u\.?"),
-    (r"ramp_mw_per_hour", r"mw/(1?h(r|our)?|60min)|mw"),
-    (r".*_mwh", r"mwhr?"),
-    (r".*_mw|mw_\d+", r"mw"),
-    (r"marginal_cost|terminal_value|price_\d+", r"(([$€£]|usd|eur|gbp)/)?mwh?r?"),
-    (r".*", r"(?!.*[kg]w|k).*"),
-)
+_MOST_LISTED = 1_000
 
 
 class FleetReading(TypedDict):
     """What every table of resources answers with."""
 
     columns: Annotated[dict[str, str], doc("The column that gave each field.")]
+    derived: Annotated[dict[str, str], doc("The formula of each field converted or derived.")]
     ignored: Ignored
+    left_out: Annotated[list[str], doc("The first 1,000 units that were left out, and why.")]
     warnings: Annotated[list[RunWarning], doc("What was inferred, and the option to settle it.")]
     reading: Annotated[TableReading, doc("How the file was read.")]
 
 
-def _pairs(pairs: list[str], option: str, known: list[str]) -> dict[str, str]:
-    found: dict[str, str] = {}
-    for pair in pairs:
-        field, _, text = (part.strip() for part in pair.partition("="))
-        if field not in known:
-            names = ", ".join(name for name in known if not re.search(r"_(\d\d|[2-9])$", name))
-            raise InputError(
-                (option,), f"{shown(field)} is no field. Before =, put one of {names}."
-            )
-        if found.setdefault(field, text) != text:
-            raise InputError((option,), f"{field} is given twice. Keep one.")
-    return found
-
-
 class Sheet:
-    """A table whose columns have been matched to the fields of a resource."""
+    """The rows of data in a table whose columns have been matched to fields."""
 
-    def __init__(self, content: bytes, options: FleetOptions, known: list[str], most: int) -> None:
-        mapped = _pairs(options.map, "map", known)
-        self.constants = _pairs(options.set, "set", known)
-        unmapped = [name for name in known if name not in mapped]
-        table = self.table = read_table(content, options, [*mapped.values(), *unmapped[:20]])
-        self.columns = {field: table.column(name, "map") for field, name in mapped.items()}
-        for field in unmapped:
-            if set(matches(table.names, field)) - set(self.columns.values()):
-                self.columns[field] = table.column(field, "map")
-        if both := sorted(self.columns.keys() & self.constants.keys()):
-            raise InputError(("set",), f"{both[0]} also has a column. Remove one of the two.")
-        self.given = self.columns.keys() | self.constants.keys()
-        self.options, self.most = options, most
-        self.numeric = {field: i for field, i in self.columns.items() if field not in _TEXT}
-        self.blanks: dict[str, list[int]] = {}
+    def __init__(self, table: Table, columns: Columns[Any]) -> None:
+        self.table, self.columns, self.options = table, columns, columns.options
+        self.units = {n: spec.unit for n in columns.given if (spec := columns.kind.spec(n))}
+        self.numeric = {n: own[0] for n, own in columns.read.items() if self._is_number(n)}
+        self.inputs = [
+            index
+            for field, formula in columns.formulas.items()
+            for name in formula.names
+            for index in columns.inputs(name, field)
+        ]
+        if texts := [field for field in columns.formulas if not self._is_number(field)]:
+            raise InputError(("derive",), f"{texts[0]} is not a number. Use map or set.")
+        self.id_columns = columns.read.get("id", [])
+        self.derived = {field: formula.text for field, formula in columns.formulas.items()}
+        self._values: dict[str, Values | None] = {}
+        self._blanks: dict[str, list[int]] = {}
+        self._without_offer: dict[str, list[int]] = {}
+        self._invalid: list[tuple[str, str]] = []
+        self._numeric_columns = list(dict.fromkeys([*self.numeric.values(), *self.inputs]))
+        self.used = [*(index for own in columns.read.values() for index in own), *self.inputs]
+        table.keep_data(self._is_data, self.options.where)
+        self._as_found = table.rows
 
-    def require(self, *fields: str) -> None:
-        if lacking := [field for field in fields if field not in self.given]:
-            names = listed([self.table.name(i) for i, n in enumerate(self.table.names) if n], 30)
-            one_value = "" if lacking[0] == "id" else f", or set={lacking[0]}=VALUE"
-            raise InputError(
-                ("map",),
-                f"No column gives {', '.join(lacking)}. Add map={lacking[0]}=COLUMN{one_value}. "
-                f"Row {self.table.header.number} has {names}.",
-            )
+    def name(self, row: Row) -> str:
+        """An id in several columns is joined by underscores."""
+        return "_".join(filter(None, map(row.at, self.id_columns)))
+
+    def id_of(self, row: Row) -> str | None:
+        """The id as the answer spells it."""
+        return self._text(row, "id") if self.id_columns else self.columns.constants["id"]
+
+    def _is_number(self, field: str) -> bool:
+        return self.units[field] not in (TEXT, FLAG)
 
     def _is_data(self, row: Row) -> bool:
-        cells = [row.at(index).removesuffix("%") for index in self.numeric.values()]
-        name = row.at(self.columns["id"]) if "id" in self.columns else ""
-        if row.cells[0].startswith("#") and not any(map(numbers.is_number, cells)):
-            return False
+        cells = [row.at(index).removesuffix("%") for index in self._numeric_columns]
+        name = self.name(row)
         if any(map(numbers.is_number, cells)):
             # A unit may well be called Total Energies, so a longer label is not proof enough.
             label = name or next(filter(None, row.cells))
             is_bare = re.fullmatch(r"(?i)(grand )?\w+:?", label)
             return not (is_summary(label) and (is_bare or self._sums_those_above(row)))
-        # A resource with no numbers is refused, unless it is a lone remark or the row of units.
+        # A resource with no numbers counts, unless it is a lone remark or the row of units.
         is_units = row is self.table.rows[0] and any(map(unit_in, cells))
         is_remark = sum(map(bool, row.cells)) == 1 and not re.fullmatch(r"\w\S*", name)
+        is_remark |= row.cells[0].startswith("#")
         return bool(name) and not is_units and not is_remark and key(name) not in ("-", "end")
 
     def _sums_those_above(self, row: Row) -> bool:
         """Whether it is near the foot, and has the capacity of the two or more rows above it."""
-        index = self.columns.get("max_mw", self.columns.get("power_mw"))
+        index = self.numeric.get("max_mw", self.numeric.get("power_mw"))
         if index is None or row not in self.table.rows[-10:]:
             return False
         cells = [each.at(index) for each in self.table.rows if each.number <= row.number]
@@ -116,65 +103,94 @@ class Sheet:
                 return True
         return False
 
-    def _warn_of_doubtful_rows(self) -> None:
+    def warn_of_doubtful_rows(self) -> None:
         table, fix = self.table, "It was read as a resource; skip_row leaves it out."
-        name = self.columns.get("id", 0)
-        if totals := [r for r in table.rows if is_summary(r.at(name)) or self._sums_those_above(r)]:
+        if totals := [
+            r for r in table.rows if is_summary(self.name(r)) or self._sums_those_above(r)
+        ]:
             table.warn("possible_total", f"Row {totals[0].number} may be a total of others. {fix}")
         if marked := [row.number for row in table.rows if re.match(r"#\D", row.cells[0])]:
             table.warn("possible_comment", f"Row {marked[0]} starts with #. {fix}")
 
-    def _numbers(self) -> dict[str, list[float | None]]:
-        table = self.table
-        fractions = {f: i for f, i in self.numeric.items() if _FRACTION.fullmatch(f)}
-        read = numbers.read_numbers(
-            table, [*self.numeric.values()], self.options.decimal, [*fractions.values()]
-        )
-        columns = dict(zip(self.numeric, read, strict=True))
-        for field, index in fractions.items():
-            given = [value for value in columns[field] if value]
-            if unit_of(table, index) != "%" or not given:
-                continue
-            if min(given) > 1 + TELEMETRY_MARGIN:
-                columns[field] = [value and value / 100 for value in columns[field]]
-            elif not any(row.at(index).endswith("%") for row in table.rows):
-                # A workbook stores the 50% that it shows as 0.5.
-                table.warn(
-                    "fractions_assumed",
-                    f"{shown(table.name(index))} is in %, but its {given[0]:g} was read as "
-                    f"{100 * given[0]:g}%. To settle it, write the % sign as text in each cell.",
-                )
-        return columns
+    def records(self) -> Iterator[tuple[Row, dict[str, Any]]]:
+        """Each row that is now in the table, and its fields. An empty cell gives none."""
+        columns, table = self.columns, self.table
+        fractions = [
+            i for field, i in self.numeric.items() if self.units[field].startswith("fraction")
+        ]
+        indices = self._numeric_columns
+        read = numbers.read_numbers(table, indices, self.options.decimal, fractions + self.inputs)
+        self._cells = {i: np.array(own, float) for i, own in zip(indices, read, strict=True)}
+        del read
+        varying = [*self.numeric, *columns.formulas]
+        values = np.array([self._value(field) for field in varying]).reshape(-1, len(table.rows))
+        texts = [field for field in columns.read if not self._is_number(field)]
+        constants = {field: self._constant(field) for field in columns.constants}
+        single = {field for field in [*varying, *texts] if "*" not in stem(field)}
+        for row, own in zip(table.rows, values.T, strict=True):
+            fields = {f: v for f, v in zip(varying, own.tolist(), strict=True) if v == v}
+            fields |= {f: self._flag(f, text) for f in texts if (text := self._text(row, f))}
+            for field in single - fields.keys():
+                self._blanks.setdefault(field, []).append(row.number)
+            yield row, fields | constants
 
-    def records(self) -> Iterator[tuple[str, dict[str, Any]]]:
-        """Each row's place in the file, and its fields. An empty cell gives none."""
-        table = self.table
-        table.keep_data(self._is_data, self.options.where)
-        require_count(len(table.rows), self.most, "resources")
-        self._require_units()
-        self._warn_of_doubtful_rows()
-        columns = self._numbers()
-        constants = {field: _constant(field, text) for field, text in self.constants.items()}
-        first_rows: dict[object, int] = {}
-        for at, row in enumerate(table.rows):
-            fields: dict[str, Any] = {
-                field: self._text(row, field) for field in self.columns if field in _TEXT
-            }
-            fields |= {field: column[at] for field, column in columns.items()}
-            if text := fields.get("provides_reserve"):
-                fields["provides_reserve"] = _YES_NO.get(text.lower(), text)
-            for field in [field for field, value in fields.items() if value is None]:
-                self.blanks.setdefault(field, []).append(row.number)
-                del fields[field]
-            fields |= constants
-            if (first := first_rows.setdefault(fields.get("id"), row.number)) != row.number:
-                fix = f"Rows {first} and {row.number} have the same id. Give each its own."
-                raise InputError((), fix)
-            yield f"Row {row.number}", fields
+    def _value(self, field: str) -> Values:
+        if field not in self._values:
+            self._values[field] = None
+            self._values[field] = self._computed(field)
+        if (values := self._values[field]) is None:
+            raise InputError(("derive",), f"{field} is derived from itself. Use a [column].")
+        return values
+
+    def _computed(self, field: str) -> Values:
+        table, rows = self.table, len(self.table.rows)
+        if field not in self.columns.given or not self._is_number(field):
+            fix = f"A formula or conversion needs the number {field}. Add map={field}=COLUMN."
+            raise InputError(("map",), fix)
+        if field in self.columns.constants:
+            return np.full(rows, self._constant(field))
+        if (index := self.numeric.get(field)) is None:
+            formula = self.columns.formulas[field]
+        elif (
+            text := conversion(table, index, field, self.units[field], self._cells[index])
+        ) == SAME:
+            return self._cells[index]
+        else:
+            formula = Formula(text)
+            self.derived[field] = re.sub(r"\bx\b", lambda _: f"[{table.name(index)}]", text)
+            if text != PERCENT:
+                first = f"{field} is {self.derived[field][:200]}"
+                table.warn("converted", f"Units were converted: {first}. derived lists them all.")
+
+        def look_up(name: str) -> list[Values]:
+            if index is not None:
+                return [self._cells[index] if name == "x" else self._value(name)]
+            return [self._cells[i] for i in self.columns.inputs(name, field)] or [self._value(name)]
+
+        try:
+            return formula.values(rows, look_up)
+        except Undefined as error:
+            row, text = table.rows[error.args[0]].number, shown(self.derived[field], 200)
+            fix = f"Correct it, or give skip_row={row:d}."
+            raise InputError((), f"Row {row}: {text} gives no number for {field}. {fix}") from None
+
+    def _flag(self, field: str, text: str) -> str | bool:
+        return YES_NO.get(text.lower(), text) if self.units[field] == FLAG else text
+
+    def _constant(self, field: str) -> object:
+        text = self.columns.constants[field]
+        if not self._is_number(field):
+            return self._flag(field, text)
+        digits = text.removesuffix("%") if self.units[field].startswith("fraction") else text
+        if "," in text or (value := numbers.parse(digits, "point")) is None:
+            raise InputError(("set",), f"{shown(text)} is no number. Write {field} like 1234.5.")
+        return value if digits == text else value / 100
 
     def _text(self, row: Row, field: str) -> str | None:
         """Ids are typed again in look-ups and bids, so they must be what they appear to be."""
-        cell = row.at(self.columns[field])
+        cell = self.name(row) if field == "id" else row.at(self.columns.read[field][0])
+        if cell.isascii() and cell.isprintable() and not cell.endswith(".0"):
+            return str(cell) or None
         place = f"Row {row.number}: the {field} {shown(cell)}"
         if self.table.encoding_assumed and not cell.isascii():
             fix = "The file is not UTF-8. Give its encoding: cp1252 for Western Europe, say."
@@ -188,51 +204,71 @@ class Sheet:
             self.table.warn("text_tidied", f"{place} was read as {shown(text)}, as were its like.")
         return str(text) or None
 
-    def _require_units(self) -> None:
-        for field, index in self.numeric.items():
-            unit = (unit_of(self.table, index) or "").replace(" ", "")
-            name = shown(self.table.name(index))
-            fits = next(own for fields, own in _UNITS if re.fullmatch(fields, field))
-            if unit and not re.fullmatch(fits, unit.lower()):
-                fix = f"{name} is in {unit}, which is not the unit of {field}. Convert the column."
-                raise InputError(("map",), fix)
-            if field.endswith("efficiency") and re.search(r"round|\brte\b", name.lower()):
-                fix = f"{name} is for the round trip, and efficiency one way. Use its square root."
-                raise InputError(("map",), fix)
+    def leave_out(self, row: Row) -> None:
+        """A row that offers nothing."""
+        self._without_offer.setdefault(self.name(row), []).append(row.number)
+
+    @contextmanager
+    def checking(self, row: Row) -> Iterator[None]:
+        """A fault within it names the row. Unless an option settles it, it can be skipped."""
+        try:
+            yield
+        except InputError as error:
+            message = error.message
+            message = message if message.startswith("Row") else f"Row {row.number}: {message}"
+            if error.path:
+                raise InputError(error.path, message) from None
+            if self.options.invalid_rows == "refuse":
+                raise InputError(
+                    (), f"{message} To go on without it, give invalid_rows=skip."
+                ) from None
+            self._invalid.append((self.name(row), message))
+
+    def require_some(self, found: list[Any]) -> None:
+        if not found:
+            raise InputError((), f"Every row was left out. {self._left_out()[0]}")
+
+    def _left_out(self) -> list[str]:
+        invalid = [f"{shown(name)} is invalid. {why}" for name, why in self._invalid[:_MOST_LISTED]]
+        empty = [
+            f"{shown(name)} has no offer in row {_rows(rows)}."
+            for name, rows in self._without_offer.items()
+        ]
+        return (invalid + empty)[:_MOST_LISTED]
 
     def reading(self) -> FleetReading:
-        table, used = self.table, set(self.columns.values())
+        table, used = self.table, set(self.used)
+        if names := [*dict(self._invalid) | dict.fromkeys(self._without_offer)]:
+            empty = sum(map(len, self._without_offer.values()))
+            counts = f"{empty:,} with no offer, and {len(self._invalid):,} invalid"
+            table.warn("left_out", f"Rows of {listed(names)} were left out: {counts}.")
         if blanks := [
-            f"{field} in row {rows[0]}" + (f" and {len(rows) - 1} more" if len(rows) > 1 else "")
-            for field, rows in self.blanks.items()
-            if not re.search(r"_\d+$", field)
+            f"{field} in row {_rows(rows)}" for field, rows in sorted(self._blanks.items())
         ]:
             table.warn("empty_cells", f"These are empty, and so left unset: {'; '.join(blanks)}.")
+        first = self._as_found[0].number
         if among := [
-            row.number
+            f"{row.number}"
             for row in table.skipped
-            if row.number > table.rows[0].number or any(map(numbers.is_number, row.cells))
+            if row.number > first or any(map(numbers.is_number, row.cells))
         ]:
-            table.warn("rows_skipped", f"Rows {str(among[:20])[1:-1]} were not read as resources.")
-        unused = [i for i in range(len(table.names)) if i not in used]
+            table.warn("rows_skipped", f"Rows {', '.join(among[:20])} were not read as resources.")
+        table.rows = self._as_found
         return {
-            "columns": {field: table.name(index) for field, index in self.columns.items()},
+            "columns": {
+                field: " + ".join(map(table.name, own)) for field, own in self.columns.read.items()
+            },
+            "derived": self.derived,
             "ignored": [
                 f"Column {shown(table.name(index) or f'#{index + 1}')}"
-                for index in unused
-                if any(row.at(index) for row in table.rows)
+                for index in range(len(table.names))
+                if index not in used and any(row.at(index) for row in table.rows)
             ],
+            "left_out": self._left_out(),
             "warnings": table.warnings,
             "reading": table.reading(),
         }
 
 
-def _constant(field: str, text: str) -> object:
-    if field == "provides_reserve":
-        return _YES_NO.get(text.lower(), text)
-    if field in _TEXT:
-        return text
-    digits = text.removesuffix("%") if _FRACTION.fullmatch(field) else text
-    if "," in text or (value := numbers.parse(digits, "point")) is None:
-        raise InputError(("set",), f"{shown(text)} is no number. Write {field} like 1234.5.")
-    return value if digits == text else value / 100
+def _rows(numbers: list[int]) -> str:
+    return f"{numbers[0]}" + (f" and {len(numbers) - 1:,} more" if len(numbers) > 1 else "")

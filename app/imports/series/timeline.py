@@ -30,6 +30,8 @@ class Timeline:
     """In which to show times."""
     notes: list[str]
     clocks_change: bool
+    is_stated: bool
+    """The file or an option gives the step, which is otherwise the rows' usual spacing."""
     date_order: DateOrder | None = None
 
     def time(self, seconds: int) -> datetime:
@@ -162,7 +164,9 @@ def _timeline(
     earliest = labels.rows[starts.index(min(starts))]
     own = timezone(timedelta(minutes=earliest.offset or 0))
     zone = ZoneInfo(options.timezone) if options.timezone else own
-    return Timeline(starts, step, labels.stamps, zone, clocks.notes, clocks.clocks_change)
+    return Timeline(
+        starts, step, labels.stamps, zone, clocks.notes, clocks.clocks_change, bool(labels.step)
+    )
 
 
 def _usual_step(times: set[int]) -> int | None:

@@ -175,7 +175,7 @@ class Table:
             raise InputError((), fix)
         self.rows = data
         self._require_aligned()
-        self._filter(where)
+        self.filter(where)
 
     def _refuse_other_header(self, row: Row, names: set[str]) -> None:
         """The rows under it could hold other things in the same places."""
@@ -189,7 +189,7 @@ class Table:
                 f"Send each table by itself, or give skip_row={row.number:d} if it is a remark.",
             )
 
-    def _filter(self, conditions: list[str]) -> None:
+    def filter(self, conditions: list[str]) -> None:
         every, earlier = self.rows, dict[int, str]()
         for condition in conditions:
             name, _, value = (part.strip() for part in condition.partition("="))
