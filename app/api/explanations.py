@@ -88,7 +88,7 @@ async def explain(
         position = lookups.position_in(UnitReader(unit), time, soc, dispatch_minutes)
         start, segment = position.interval["start"], position.segment_reached(mw)
         source = {"system_id": run["system_id"], "run_id": run["id"], "as_of": then}
-        ceiling = StoredCeiling(run["kind"], request, result, unit, start, segment)
+        ceiling = StoredCeiling(request, result, unit, start, segment)
         return ceiling, source | {"warnings": position.warnings}
 
     ceiling, source = await run_in_threadpool(load)

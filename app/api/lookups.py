@@ -149,13 +149,13 @@ class UnitInForce:
         assert reader is not None
         return run, position_in(reader, time, soc, dispatch_minutes)
 
-    def possible_socs(self, run: RowMapping, time: datetime) -> PossibleSocs:
+    def possible_socs(self, run: RowMapping, time: datetime, stated: float) -> PossibleSocs:
         """For the run and the time of the last call to `at`."""
         if self._envelope is None:
             reader = self.record.unit_in(run["id"])
             assert reader is not None
             self._envelope = SocEnvelope(reader.unit, reader.intervals(after=run["start"]))
-        return self._envelope.at(time)
+        return self._envelope.at(time, stated)
 
     def _read(self, run: RowMapping) -> UnitReader | None:
         if run["id"] != self._run_id:

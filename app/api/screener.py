@@ -18,7 +18,6 @@ from app.market.reach import Position
 from app.market.screening import count_faults
 from app.market.telemetry import PossibleSocs
 from app.pricing.failures import InputError
-from app.pricing.schema import sizes
 from app.pricing.schema.resources import TELEMETRY_MARGIN
 from app.store import in_force, screenings
 
@@ -60,15 +59,19 @@ class Screener:
 
     def packed_results(self) -> list[dict[str, Any]]:
         """One for each bid, in their order."""
-        self._require_few_faults()
-        packed = {index: screenings.pack(self._result(index, f)) for index, f in self._found()}
+        packed, faults, counted = {}, 0, False
+        for index, found in self._found():
+            result = self._result(index, found)
+            packed[index] = screenings.pack(result)
+            faults += len(result["faults"])
+            # Counting is quicker than screening, but few screenings come near the limit.
+            if not counted and faults > MAX_FAULTS / 10:
+                self._require_few_faults()
+                counted = True
         return [packed[index] for index in range(len(self._request.bids))]
 
     def _require_few_faults(self) -> None:
         bids, threshold = self._request.bids, self._request.threshold
-        # A curve is cut at most once for each segment.
-        if sum(len(bid.offer_curve) + sizes.MAX_SEGMENTS for bid in bids) <= MAX_FAULTS:
-            return
         faults = 0
         for counted, (index, found) in enumerate(self._found(), start=1):
             if isinstance(found, _InForce):
@@ -133,7 +136,8 @@ class Screener:
                     raise InputError(("bids", index, *error.path), error.message) from None
                 else:
                     rules = self._rules_named(self._request.market_rules or run["market_rules"])
-                    yield index, _InForce(run, position, rules, unit.possible_socs(run, bid.at))
+                    possible = unit.possible_socs(run, bid.at, position.soc)
+                    yield index, _InForce(run, position, rules, possible)
 
     def _unit(self, storage_id: str, system_id: str | None) -> UnitInForce:
         record = lookups.unit_record(self._connection, storage_id, system_id, self._as_of)

@@ -140,7 +140,7 @@ def assess(
     if round(abs(position.soc - possible.nearest(position.soc)), DIGITS) > terms.soc_tolerance:
         measured = _at_measured_soc(curve, position, terms, possible)
         message = (
-            f"The run was given a SoC of {possible.measured:g} for "
+            f"The run started from a SoC of {possible.measured:g} at "
             f"{possible.measured_at.isoformat()}. From there the unit can have reached only "
             f"{possible.lowest:.3g} to {possible.highest:.3g}, not {position.soc:g}. At the "
             f"measured SoC the verdict is {measured['verdict']}."

@@ -15,6 +15,12 @@ PartKind = Literal[
 ]
 
 _MOST_USES_IN_TEXT = 5
+_SIDES: dict[Action, tuple[str, int]] = {
+    "discharge": ("discharges", 1),
+    "avoided_discharge": ("discharges", -1),
+    "charge": ("charges", 1),
+    "avoided_charge": ("charges", -1),
+}
 
 
 class CeilingParts(TypedDict):
@@ -138,41 +144,49 @@ def _later(figures: Figures, moves_prices: bool) -> Iterator[str]:
     yield f"The unit's later intervals were planned with and without this energy, {case}."
     if moves_prices:
         yield "The unit moves prices, so each price here is the mean as that energy is added."
-    periods = sorted(_periods(figures["uses"]), key=lambda period: -abs(_value(period)))
-    yield from map(_period_in_words, periods[:_MOST_USES_IN_TEXT])
-    if rest := periods[_MOST_USES_IN_TEXT:]:
-        total = sum(map(_value, rest))
-        others = "One other period gives" if len(rest) == 1 else f"{len(rest)} other periods give"
-        yield f"{others} {total:.2f} $/MWh."
+    groups = sorted(_alike(figures["uses"]), key=lambda group: -abs(_value(group)))
+    yield from map(_group_in_words, groups[:_MOST_USES_IN_TEXT])
+    if rest := [use for group in groups[_MOST_USES_IN_TEXT:] for use in group]:
+        yield f"Smaller changes in other intervals give {_value(rest):.2f} $/MWh."
 
 
-def _periods(uses: Sequence[Use]) -> list[list[Use]]:
-    """Neighbouring intervals with one action, at prices within a tenth of the first's."""
-    periods: list[list[Use]] = []
-    for use in uses:
-        first, last = (periods[-1][0], periods[-1][-1]) if periods else (use, use)
-        follows = (last["end"], last["action"]) == (use["start"], use["action"])
-        if follows and abs(use["price"] - first["price"]) <= 0.1 * abs(first["price"]):
-            periods[-1].append(use)
+def _alike(uses: Sequence[Use]) -> list[list[Use]]:
+    """Uses on one side of 0 MW, at prices within a tenth of the lowest.
+
+    Plans can shift energy among intervals of one price for no gain, and only the net matters.
+    """
+    groups: list[list[Use]] = []
+    for use in sorted(uses, key=lambda use: (_SIDES[use["action"]][0], use["price"])):
+        first = groups[-1][0] if groups else None
+        if (
+            first
+            and _SIDES[first["action"]][0] == _SIDES[use["action"]][0]
+            and use["price"] - first["price"] <= max(0.1 * abs(first["price"]), 0.01)
+        ):
+            groups[-1].append(use)
         else:
-            periods.append([use])
-    return periods
+            groups.append([use])
+    return [group for group in groups if abs(_net_mwh(group)) >= 5e-4 or abs(_value(group)) >= 5e-3]
 
 
-def _value(period: Sequence[Use]) -> float:
-    return sum(use["value"] for use in period)
+def _value(uses: Sequence[Use]) -> float:
+    return sum(use["value"] for use in uses)
 
 
-def _period_in_words(period: Sequence[Use]) -> str:
-    mwh = sum(use["mwh"] for use in period)
-    price = sum(use["mwh"] * use["price"] for use in period) / mwh
-    action, value = period[0]["action"], _value(period)
-    verb = "discharges" if action in ("discharge", "avoided_discharge") else "charges"
-    more = "more" if action in ("discharge", "charge") else "less"
-    mean = "a mean of " if len(period) > 1 else ""
-    after_wear = " after wear" if abs(abs(value) - abs(mwh * price)) >= 0.005 else ""
+def _net_mwh(uses: Sequence[Use]) -> float:
+    return sum(_SIDES[use["action"]][1] * use["mwh"] for use in uses)
+
+
+def _group_in_words(group: Sequence[Use]) -> str:
+    verb, mwh, value = _SIDES[group[0]["action"]][0], _net_mwh(group), _value(group)
+    prices = " to ".join(dict.fromkeys(f"{use['price']:.2f}" for use in (group[0], group[-1])))
+    start, end = min(use["start"] for use in group), max(use["end"] for use in group)
+    when = f"from {start} to {end}"
+    if len(group) > 1:
+        when = f"over {len(group)} intervals between {start} and {end}"
+    paid = sum(_SIDES[use["action"]][1] * use["mwh"] * use["price"] for use in group)
+    after_wear = " after wear" if verb == "discharges" and abs(paid - value) >= 0.005 else ""
     return (
-        f"For each MWh stored, it {verb} {mwh:.3g} MWh {more} from {period[0]['start']} to "
-        f"{period[-1]['end']}, at {mean}{price:.2f} $/MWh, which gives {value:.2f} $/MWh"
-        f"{after_wear}."
+        f"For each MWh stored, it {verb} {abs(mwh):.3f} MWh {'more' if mwh > 0 else 'less'} "
+        f"{when}, at {prices} $/MWh, which gives {value:.2f} $/MWh{after_wear}."
     )

@@ -121,6 +121,10 @@ class Position:
 
     def reachable(self) -> list[Band]:
         """The bands that the unit's limits allow."""
+        return self._reachable
+
+    @cached_property
+    def _reachable(self) -> list[Band]:
         least, most = self.mw_range
         cut = (
             Band(max(left, least), min(right, most), bid, ceiling)
@@ -134,7 +138,7 @@ class Position:
         segments = self.interval["segments"][::-1]
         edges = np.array([segments[0]["soc_to"], *(each["soc_from"] for each in segments)])
         outputs = self._physics.output_to(self._mwh, edges * self.unit["energy_mwh"])
-        mw = [round(output, DIGITS) + 0.0 for output in outputs.tolist()]
+        mw = (outputs.round(DIGITS) + 0.0).tolist()
         charge, discharge = [], []
         for each, left, right in zip(segments, mw, mw[1:], strict=False):
             if left < min(right, 0.0):

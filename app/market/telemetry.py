@@ -29,14 +29,19 @@ class SocEnvelope:
         measured = Position.at(unit, self._interval, run_soc(unit, self._interval)).soc
         self._at_start = PossibleSocs(measured, times_of(self._interval)[0], measured, measured)
 
-    def at(self, time: datetime) -> PossibleSocs:
-        """For times within the run that never go back."""
+    def at(self, time: datetime, stated: float) -> PossibleSocs:
+        """For times within the run that never go back.
+
+        A unit can stay where it is, so the range is widened only until it holds the stated SoC.
+        """
         start, end = times_of(self._interval)
-        while end <= time:
+        while self._at_start.nearest(stated) != stated:
+            if time < end:
+                return self._after((time - start).total_seconds() / 60)
             self._at_start = self._after((end - start).total_seconds() / 60)
             self._interval = next(self._intervals)
             start, end = times_of(self._interval)
-        return self._after((time - start).total_seconds() / 60)
+        return self._at_start
 
     def _after(self, minutes: float) -> PossibleSocs:
         if minutes <= 0:

@@ -7,10 +7,10 @@ from app.market.explanation import Explanation
 from app.market.impact import Dispatch, Entry, Impact
 from app.market.reach import Position
 from app.market.rules import MarketRules
-from app.pricing.schema.price_run import PriceRunRequest
 from app.pricing.schema.request import RunRequest
 from app.pricing.schema.result import Segment
-from app.store.packing import UnitReader, inflate, unpack
+from app.store.packing import UnitReader, unpack
+from app.workers.jobs import stored_request
 
 
 def clear_twice(
@@ -24,7 +24,9 @@ def clear_twice(
     from app.market.impact_clearing import impacts
     from app.pricing.prepare import prepare
 
-    prepared = prepare(RunRequest.model_validate_json(inflate(request)))
+    stored = stored_request(request)
+    assert isinstance(stored, RunRequest)
+    prepared = prepare(stored)
     market = Market(prepared.case)
     found: dict[int, Impact] = {}
     readers = {name: UnitReader(packed) for name, packed in units.items()}
@@ -41,7 +43,6 @@ def clear_twice(
 class StoredCeiling(NamedTuple):
     """A run's packed documents, and the interval and segment of one of its units."""
 
-    kind: str
     request: bytes
     result: bytes
     unit: bytes
@@ -52,9 +53,8 @@ class StoredCeiling(NamedTuple):
 def explain_ceiling(stored: StoredCeiling) -> Explanation:
     from app.market.explaining import Subject, explain
 
-    model = PriceRunRequest if stored.kind == "price" else RunRequest
     result = unpack(stored.result, [stored.unit])
     [unit] = result["storage"]
     interval = [each["start"] for each in unit["intervals"]].index(stored.start)
     subject = Subject(result, unit, unit["intervals"], interval, stored.segment)
-    return explain(model.model_validate_json(inflate(stored.request)), subject)
+    return explain(stored_request(stored.request), subject)
