@@ -1,11 +1,12 @@
 """What every kind of run reports: its provenance, and each unit's curves, bids and ceilings."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cache
 from importlib.metadata import version
-from typing import Any
+from itertools import repeat
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 
@@ -19,14 +20,37 @@ from app.pricing.units import Units, stored_physics
 # Digits past these would be the solver's noise. Bids follow from the rounded opportunity price.
 DIGITS, CURVE_DIGITS = 6, 4
 
+U = TypeVar("U")
+
+
+def by_unit(count: int, build: Callable[[int], U], lazy: bool) -> list[U]:
+    """A result's units. Lazy ones can only be counted and gone through, and are built each time.
+
+    As Python objects, the units of the largest runs would fill more than a gigabyte.
+    """
+    units = _Lazy(count, build)
+    return cast(list[U], units) if lazy else list(units)
+
+
+@dataclass(frozen=True)
+class _Lazy(Generic[U]):
+    count: int
+    build: Callable[[int], U]
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __iter__(self) -> Iterator[U]:
+        return map(self.build, range(self.count))
+
 
 def numbers(values: Any, digits: int = DIGITS) -> Any:
     """Rounded Python floats, with no negative zero."""
-    return (np.round(values, digits) + 0.0).tolist()
+    return (np.asarray(values).round(digits) + 0.0).tolist()
 
 
 def rows(**columns: list[Any]) -> list[Any]:
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    return list(map(dict, map(zip, repeat(columns), zip(*columns.values(), strict=True))))
 
 
 def stamps(times: Sequence[datetime]) -> list[str]:
@@ -35,7 +59,7 @@ def stamps(times: Sequence[datetime]) -> list[str]:
 
 @cache
 def versions() -> dict[str, str]:
-    names = ("storebid", "linopy", "highspy", "highspy-extras", "numba", "numpy", "scipy")
+    names = ("storebid", "linopy", "highspy", "highspy-extras", "piqp", "numba", "numpy", "scipy")
     return {name: version(name) for name in names}
 
 
@@ -88,22 +112,25 @@ class UnitCurves:
 
     def _segments(self, limits: tuple[float, float]) -> list[list[Segment]]:
         given = self.given
-        socs = numbers(given.min_soc + (given.max_soc - given.min_soc) * self.edges, 12)
-        value, ceiling = (np.round(each, CURVE_DIGITS) for each in (self.value, self.ceiling))
-        bids, ceilings = (unit_bids(self.units, self.index, v, limits) for v in (value, ceiling))
-        prices = numbers(np.stack([value, *bids, *ceilings], axis=2))
-        return [
-            [
-                {
-                    "soc_from": soc_from,
-                    "soc_to": soc_to,
-                    "opportunity_price": row[0],
-                    "discharge_bid": row[1],
-                    "charge_bid": row[2],
-                    "discharge_ceiling": row[3],
-                    "charge_ceiling": row[4],
-                }
-                for soc_from, soc_to, row in zip(edges, edges[1:], curve, strict=False)
-            ]
-            for edges, curve in zip(socs, prices, strict=True)
+        socs = (given.min_soc + (given.max_soc - given.min_soc) * self.edges).round(12)
+        values = np.array([self.value, self.ceiling]).round(CURVE_DIGITS)
+        discharge, charge = unit_bids(self.units, self.index, values, limits)
+        # Flat lists, as a list for each segment would take as long to make as the segment.
+        prices = numbers(np.concatenate([values[:1], discharge, charge]).reshape(5, -1))
+        edges = socs[:, :-1].ravel().tolist(), socs[:, 1:].ravel().tolist()
+        segments: list[Segment] = [
+            {
+                "soc_from": soc_from,
+                "soc_to": soc_to,
+                "opportunity_price": value,
+                "discharge_bid": sell,
+                "charge_bid": buy,
+                "discharge_ceiling": sell_at_most,
+                "charge_ceiling": buy_at_most,
+            }
+            for soc_from, soc_to, value, sell, sell_at_most, buy, buy_at_most in zip(
+                *edges, *prices, strict=True
+            )
         ]
+        count = self.value.shape[1]
+        return [segments[first : first + count] for first in range(0, len(segments), count)]

@@ -1,14 +1,14 @@
 """From arrays to the result that callers see."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, cast
 
 import numpy as np
 
 from app.pricing.bounds import COROLLARY_REASONS, THEOREM_REASONS, Bounds
 from app.pricing.case import Floats
-from app.pricing.curve_report import CURVE_DIGITS, UnitCurves, numbers, rows, stamps
+from app.pricing.curve_report import CURVE_DIGITS, UnitCurves, by_unit, numbers, rows, stamps
 from app.pricing.dispatch.schedule import Schedule
 from app.pricing.prepare import Prepared
 from app.pricing.schema.network import Network
@@ -33,6 +33,7 @@ from app.pricing.valuation import Valuation
 _SHARE_DIGITS = 9
 CURVE_ROUNDING = 0.5 * 10.0**-CURVE_DIGITS
 _BINDING_PRICE = 1e-4
+_STATES = np.array(["charging", "discharging", "idle"], object)
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ class Answer:
         return round(max(self.schedule.cost - self.valuation.relaxation.cost, 0.0), 4)
 
 
-def result(answer: Answer, warnings: list[RunWarning], audit: Audit) -> PricingResult:
+def result(answer: Answer, warnings: list[RunWarning], audit: Audit, lazy: bool) -> PricingResult:
     request, schedule = answer.request, answer.schedule
     costs = dict(zip(schedule.costs, numbers([*schedule.costs.values()], 4), strict=True))
     found = PricingResult(
@@ -86,7 +87,7 @@ def result(answer: Answer, warnings: list[RunWarning], audit: Audit) -> PricingR
         costs=cast(Costs, costs),
         warnings=warnings,
         intervals=_intervals(answer),
-        storage=[_unit(answer, unit) for unit in range(len(request.storage))],
+        storage=by_unit(len(request.storage), partial(_unit, answer), lazy),
         direction_fixes=DirectionFixes(fixed=_fixed(answer), added_cost=answer.added_cost),
         audit=audit,
     )
@@ -134,8 +135,9 @@ def _unit(answer: Answer, unit: int) -> UnitResult:
     own = found.edges[unit], found.value[unit], found.ceiling[unit]
     curves = UnitCurves(given, answer.units, unit, *own)
     returned = by_system[: answer.request.curve_intervals or None]
-    method = answer.system_method if returned.all() else "price_taker"
-    methods = np.where(by_system, answer.system_method, "price_taker").tolist()
+    system = answer.system_method
+    method = system if returned.all() else "price_taker"
+    methods: list[CurveMethod] = [system if each else "price_taker" for each in by_system.tolist()]
     columns = curves.columns(answer.times, methods, (case.price_floor, case.price_cap))
     return UnitResult(
         **curves.facts(given.bus if answer.request.network else None, method),
@@ -146,7 +148,7 @@ def _unit(answer: Answer, unit: int) -> UnitResult:
 def _unit_intervals(answer: Answer, unit: int, curves: dict[str, list[Any]]) -> list[UnitInterval]:
     units, scheduled, bounds = answer.prepared.case.units, answer.schedule.units, answer.bounds
     charge, discharge = scheduled.charge[:, unit], scheduled.discharge[:, unit]
-    soc = numbers(np.clip(scheduled.soc[:, unit], units.min_mwh[unit], units.max_mwh[unit]))
+    soc = numbers(scheduled.soc[:, unit].clip(units.min_mwh[unit], units.max_mwh[unit]))
     soc_price = numbers(scheduled.soc_price[:, unit])
     return rows(
         **curves,
@@ -157,18 +159,16 @@ def _unit_intervals(answer: Answer, unit: int, curves: dict[str, list[Any]]) -> 
         soc_end_mwh=soc[1:],
         opportunity_price=soc_price[1:],
         theorem1=rows(
-            state=np.select(
-                [charge > 0, discharge > 0], ["charging", "discharging"], "idle"
-            ).tolist(),
+            state=_STATES[np.where(charge > 0, 0, 2 - (discharge > 0))].tolist(),
             value=soc_price[:-1],
             lower=_optional(bounds.lower[:, unit]),
             upper=_optional(bounds.upper[:, unit]),
             paper_conditions_hold=bounds.paper_conditions_hold[:, unit].tolist(),
-            reason=[THEOREM_REASONS[reason] for reason in bounds.theorem_reason[:, unit]],
+            reason=[THEOREM_REASONS[each] for each in bounds.theorem_reason[:, unit].tolist()],
         ),
         corollary3=rows(
             upper=_optional(bounds.corollary_upper[:, unit]),
-            reason=[COROLLARY_REASONS[reason] for reason in bounds.corollary_reason[:, unit]],
+            reason=[COROLLARY_REASONS[each] for each in bounds.corollary_reason[:, unit].tolist()],
         ),
     )
 

@@ -17,13 +17,16 @@ from app.pricing.valuation import dispatch, value
 __all__ = ["dispatch", "price", "warm_up"]
 
 
-def price(request: RunRequest) -> PricingResult:
-    """Raises `InputError` or `PricingError` rather than return a price that failed a check."""
+def price(request: RunRequest, *, lazy: bool = False) -> PricingResult:
+    """Raises `InputError` or `PricingError` rather than return a price that failed a check.
+
+    With `lazy`, each storage unit's result is built only as the caller goes through them.
+    """
     watch = Stopwatch()
-    return watch.time("total", _price, request, watch)
+    return watch.time("total", _price, request, watch, lazy)
 
 
-def _price(request: RunRequest, watch: Stopwatch) -> PricingResult:
+def _price(request: RunRequest, watch: Stopwatch, lazy: bool) -> PricingResult:
     prepared = watch.time("prepare", prepare, request)
     valuation = value(request, prepared, watch)
     relaxation, error_bound = valuation.relaxation, valuation.error_bound
@@ -43,7 +46,8 @@ def _price(request: RunRequest, watch: Stopwatch) -> PricingResult:
         ),
     )
     answer = report.Answer(request, prepared, valuation, schedule, theorem)
-    return watch.time("report", report.result, answer, prepared.warnings + notices(answer), audit)
+    warnings = prepared.warnings + notices(answer)
+    return watch.time("report", report.result, answer, warnings, audit, lazy)
 
 
 def warm_up() -> None:

@@ -6,7 +6,7 @@ from datetime import timedelta
 from itertools import accumulate
 from typing import NamedTuple
 
-from app.pricing.curve_report import UnitCurves, numbers, rows, stamps, versions
+from app.pricing.curve_report import UnitCurves, by_unit, numbers, rows, stamps, versions
 from app.pricing.schema.fields import some
 from app.pricing.schema.price_result import NodeResult, PriceRunResult, PriceUnitResult
 from app.pricing.schema.price_run import Node, PriceRunRequest
@@ -35,12 +35,13 @@ class _Priced(NamedTuple):
     units: dict[int, UnitCurves]
 
 
-def price(request: PriceRunRequest) -> PriceRunResult:
+def price(request: PriceRunRequest, *, lazy: bool = False) -> PriceRunResult:
+    """With `lazy`, each storage unit's result is built only as the caller goes through them."""
     watch = Stopwatch()
-    return watch.time("total", _price, request, watch)
+    return watch.time("total", _price, request, watch, lazy)
 
 
-def _price(request: PriceRunRequest, watch: Stopwatch) -> PriceRunResult:
+def _price(request: PriceRunRequest, watch: Stopwatch, lazy: bool) -> PriceRunResult:
     passed = accumulate(request.minutes, initial=0.0)
     times = [request.start + timedelta(minutes=minutes) for minutes in passed]
     units = watch.time("prepare", Units.of, request.storage, times, request.limits.price_cap)
@@ -65,7 +66,7 @@ def _price(request: PriceRunRequest, watch: Stopwatch) -> PriceRunResult:
         ceiling_coverage=request.ceiling_coverage,
         intervals=rows(start=edges[:-1], end=edges[1:]),
         nodes=[each.node for each in nodes.values()],
-        storage=watch.time("report", lambda: [unit(index) for index in range(len(curves))]),
+        storage=watch.time("report", by_unit, len(curves), unit, lazy),
         audit=Provenance(versions=versions(), input_hash=request.input_hash(), timings=watch),
     )
 
