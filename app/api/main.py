@@ -21,6 +21,7 @@ from app.api import (
     health,
     imports,
     oversight,
+    price_runs,
     runs,
     screenings,
     studies,
@@ -43,6 +44,7 @@ from app.workers.pool import WorkerPool
 # Every route of these needs a key of some role, once the service has keys.
 KEYED = (
     runs.router,
+    price_runs.router,
     oversight.router,
     bids.router,
     ceilings.router,
