@@ -17,7 +17,9 @@ _NODE = ("day_ahead", "expected_price", "ceiling_margin")
 _BID = ("screening_id", "screened_at", "system_id", "storage_id", "at", "soc", "run_id", "verdict")
 _PART = ("mw_from", "mw_to", "price", "ceiling", "allowed", "excess")
 _PARTS = {"offer_curve": "submitted", "faults": "fault", "mitigated_curve": "mitigated"}
-SCREENING_HEADER = to_csv([(*_BID, "part", *_PART)])
+_WITHHELD, _IMPACT = ("withheld_mw", "forgone_charge_mw"), ("price_change", "cost_change")
+_FOUND = (*_WITHHELD, *_IMPACT, "verdict_at_measured_soc", "findings", "warnings")
+SCREENING_HEADER = to_csv([(*_BID, "part", *_PART, *_FOUND)])
 
 
 def curves_csv(run: Document) -> bytes:
@@ -63,6 +65,13 @@ def _rows_of(result: Document) -> Iterator[list[object]]:
     bid = [result[name] for name in _BID]
     bid[1] = result["screened_at"].isoformat()
     parts = [(name, part) for field, name in _PARTS.items() for part in result[field] or ()]
+    found = [
+        *map(result.get, _WITHHELD),
+        *map((result.get("impact") or {}).get, _IMPACT),
+        (result.get("at_measured_soc") or {}).get("verdict"),
+        " ".join(result.get("findings", ())),
+        " ".join(warning["code"] for warning in result["warnings"]),
+    ]
     # A bid with no steps still has a verdict.
     for name, part in parts or [("submitted", {})]:
-        yield [*bid, name, *(part.get(field) for field in _PART)]
+        yield [*bid, name, *(part.get(field) for field in _PART), *found]

@@ -197,7 +197,7 @@ def _prices(subject: Subject, basis: Basis, case: Case, unit: int) -> Prices:
 
 
 def _at_market_prices(request: PriceRunRequest, index: int, subject: Subject) -> Trace:
-    """The last interval's stored curve stands for all that follows it, and for its SoC limits."""
+    """The last interval's curve, less its own SoC limits, stands for all that follows."""
     intervals, last = subject.intervals, subject.intervals[-1]["segments"]
     times = [
         datetime.fromisoformat(time)
@@ -205,12 +205,13 @@ def _at_market_prices(request: PriceRunRequest, index: int, subject: Subject) ->
     ]
     hours = np.diff([time.timestamp() for time in times]) / 3600
     unit = Units.of([request.storage[index]], times, request.limits.price_cap)
-    unit.end_min_mwh[-1], unit.end_max_mwh[-1] = -np.inf, np.inf
-    edges = [last[0]["soc_from"], *(segment["soc_to"] for segment in last)]
+    edges = np.array([last[0]["soc_from"], *(each["soc_to"] for each in last)]) * unit.energy_mwh
+    own_limits = -np.diff(unit.take(-1).end_limit_cost(edges)) / np.diff(edges)
+    after = np.array([each["opportunity_price"] for each in last]) - own_limits
     unit = replace(
         unit.at_limit_price(np.array([[i.get("discharge_limit_price", 0.0)] for i in intervals])),
-        terminal_mwh=np.array(edges)[:, None] * unit.energy_mwh,
-        terminal_value=np.array([[segment["opportunity_price"]] for segment in last]),
+        terminal_mwh=edges[:, None],
+        terminal_value=np.minimum.accumulate(after)[:, None],
     )
     energy = expected_prices(subject.result).at_bus(subject.unit["bus"])[subject.interval + 1 :]
     outlook = Outlook.after(subject.interval, unit, hours, Errors.none(len(hours)))

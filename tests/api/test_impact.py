@@ -1,5 +1,7 @@
 """Prices are 30 $/MWh up to 1,000 MW and 400 beyond, so every clearing can be done by hand."""
 
+import csv
+
 import pytest
 
 from tests.api.test_conduct import bid, generator, peak_day, results
@@ -33,6 +35,8 @@ def test_the_change_in_price_cost_and_payment_is_stored_and_summarised(client):
     }
     assert (high["at"], high["findings"], fair["impact"]) == (START, [], None)
     assert client.get(posted.headers["location"]).content == posted.content
+    row = list(csv.DictReader(client.get("/v1/screenings.csv").text.splitlines()))[-1]
+    assert (row["price_change"], row["withheld_mw"]) == ("350.0", "0.0")
     [summary] = ok(client.get("/v1/screenings/summary"))["units"]
     assert (summary["largest_price_impact"], summary["largest_cost_impact"]) == (350, 10_500)
 
