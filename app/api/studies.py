@@ -105,6 +105,8 @@ def create_study(
 ) -> Response:
     """A back-test, a sweep or a market clearing. Any role may start one, and none publishes.
 
+    A back-test takes a system and a history of net load, or else `prices`, a node's price history.
+
     Follow it at the address in `Location`. Once its status is `succeeded`, read `/result`,
     `/result.csv` or `/report` under that address.
     """

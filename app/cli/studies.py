@@ -29,7 +29,7 @@ _resume = click.option(
 @click.argument("file", type=click.File("rb"), required=False)
 @click.option(
     "--example",
-    type=click.Choice(["backtest", "sweep", "clearing"]),
+    type=click.Choice(["backtest", "price-backtest", "sweep", "clearing"]),
     help="Run a synthetic study in place of FILE.",
 )
 @click.option(

@@ -5,6 +5,7 @@ import random
 from typing import Any
 
 from app.example import example_request
+from app.price_example import example_price_history, example_price_run
 
 
 def synthetic_system() -> dict[str, Any]:
@@ -38,6 +39,12 @@ def example_studies() -> dict[str, dict[str, Any]]:
     axes = {"error_scale": [0, 1, 2, 3], "provides_reserve": [True, False]}
     return {
         "backtest": {"kind": "backtest", "synthetic_days": 14},
+        "price-backtest": {
+            "kind": "backtest",
+            "name": "Back-test on synthetic prices",
+            "prices": example_price_history(60),
+            "unit": example_price_run()["storage"][0],
+        },
         "sweep": {"kind": "sweep", "run": example_request(), "axes": axes},
         "clearing": {"kind": "clearing", "run": example_request(), "samples": 500},
     }

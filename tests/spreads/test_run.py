@@ -177,6 +177,7 @@ def test_the_answer_has_its_own_shape_and_can_take_a_dispatch_runs():
             "few_recent_prices",
         ),
         ({"later_day_ahead": [4000]}, {}, "prices_beyond_limits"),
+        ({}, {"unit": {"energy_mwh": 100}}, "long_duration"),
         ({}, {"ceiling_coverage": 0.999}, "few_calibration_days"),
         ({"price_model": certain_model(fitted_until="2026-02-01T00:00Z")}, {}, "model_saw_horizon"),
         ({"price_model": certain_model(fitted_until="2024-02-01T00:00Z")}, {}, "old_model"),

@@ -48,7 +48,7 @@ def fit(history: PriceHistory) -> PriceFit:
         ),
         by_hour=[_hour(past, hour) for hour in range(24)],
         held_out=held_out,
-        warnings=[*history_warnings(past), *_test_warnings(held_out)],
+        warnings=[*history_warnings(past, len(past)), *_test_warnings(held_out)],
     )
 
 
@@ -125,7 +125,8 @@ def _hour(past: Past, hour: int) -> SpreadHour:
     )
 
 
-def history_warnings(past: Past) -> list[RunWarning]:
+def history_warnings(past: Past, fitted: int) -> list[RunWarning]:
+    """Of a history whose first `fitted` steps a model was fitted to."""
     found, (floor, cap) = dict[str, str](), past.limits
     if missing := len(past) - np.count_nonzero(past.complete):
         found["gaps"] = (
@@ -133,7 +134,7 @@ def history_warnings(past: Past) -> list[RunWarning]:
             "and of coverage. Where days are played, a missing real-time price is taken as the "
             "day-ahead one, and a missing day-ahead price as the one before it."
         )
-    if (days := past.complete.sum() / past.steps_per_day) < _ADVISED_DAYS:
+    if (days := past.complete[:fitted].sum() / past.steps_per_day) < _ADVISED_DAYS:
         found["short_history"] = (
             f"{days:.0f} days hold few spikes and not every season, so ceilings may cover less "
             "than is asked of them. Send a year or more, or fit again often."

@@ -17,7 +17,7 @@ from app.pricing.unit_warnings import unit_warnings
 from app.pricing.units import Units
 
 _THREADS, _UNITS_PER_TASK = 2, 8
-_ADVISED_HOURS, _OLD_DAYS = 12, 400
+_ADVISED_HOURS, _LONG_HOURS, _OLD_DAYS = 12, 12, 400
 # A coverage is poorly calibrated if fewer days than this were expected to break the ceilings.
 _LEAST_DAYS_BEYOND = 3
 _NO_DISPATCH = RunWarning(
@@ -100,6 +100,17 @@ def _warnings(request: PriceRunRequest, priced: dict[str, _Priced]) -> Iterator[
             by_fault.setdefault(fault, []).append(node.id)
     for (code, message), names in by_fault.items():
         yield RunWarning(code=code, message=f"At {some(names)}: {message}")
+    if lasting := [
+        unit.id
+        for unit in request.storage
+        if unit.terminal is None and unit.energy_mwh > _LONG_HOURS * unit.power_mw
+    ]:
+        yield RunWarning(
+            code="long_duration",
+            message=f"{some(lasting)}: a unit of over {_LONG_HOURS} hours plans further ahead than "
+            "the day that is modelled after the horizon, and its ceilings' margins were calibrated "
+            "for one of 4 hours. Give it a `terminal`, and back-test it.",
+        )
     if limited := [unit.id for unit in request.storage if unit.discharge_limits]:
         yield RunWarning(
             code="discharge_limit_expected",

@@ -41,6 +41,13 @@ COLUMNS: dict[str, tuple[str, str | None, str]] = {
     "ceiling_coverage": ("ceiling_coverage", "fraction", "What the runs asked of their ceilings."),
     "coverage_so_far": ("Coverage so far", "fraction", "Coverage up to the end of this day."),
     "target_coverage": ("Target", "fraction", "The coverage asked for."),
+    # Back-tests on prices.
+    "profit": ("Profit", "$", "Energy sold less energy bought, less wear."),
+    "profit_so_far": ("Profit so far", "$", "The profit up to the end of this day."),
+    "profit_share": ("Share of profit", "fraction", "Profit over that of perfect foresight."),
+    "factor": ("Factor", "none", "On the rule, for it to cover as much as the price model."),
+    "scaled_headroom": ("Headroom when scaled", _PRICE, "Of the rule times that factor."),
+    "local_hour": ("Hour", "count", "The hour of the local day."),
     # Sweeps.
     "epsilon": ("ε", "probability", "The risk accepted."),
     "error_model": ("Error model", None, "The distribution of the forecast error."),

@@ -13,6 +13,7 @@ import orjson
 from app.pricing.failures import PricingError
 from app.studies.requests import model_of
 from app.studies.requests.backtest import Backtest
+from app.studies.requests.price_backtest import PriceBacktest
 from app.studies.requests.sweep import Sweep
 from app.studies.results.tables import Row, StudyResult
 
@@ -39,6 +40,7 @@ def combine(request: bytes, parts: list[bytes], release: str = VERSION) -> bytes
 def _work(request: bytes, release: str) -> Work:
     from app.studies.kinds.backtest import BacktestWork
     from app.studies.kinds.clearing import ClearingWork
+    from app.studies.kinds.price_backtest import PriceBacktestWork
     from app.studies.kinds.sweep import SweepWork
     from app.studies.paper.reproduction import Reproduction
 
@@ -51,6 +53,8 @@ def _work(request: bytes, release: str) -> Work:
     study = model_of(body).model_validate(body)
     if isinstance(study, Backtest):
         return BacktestWork(study)
+    if isinstance(study, PriceBacktest):
+        return PriceBacktestWork(study)
     return SweepWork(study) if isinstance(study, Sweep) else ClearingWork(study)
 
 
