@@ -5,22 +5,21 @@ The curves go into the request before it is priced, so the stored request replay
 
 from bisect import bisect_left
 from datetime import datetime, timedelta
-from itertools import accumulate
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import orjson
 from sqlalchemy import Connection, RowMapping
 
 from app.market.chaining import ValueCurve, as_terminal, part_way, stored_curve
-from app.pricing.schema.after_horizon import AfterHorizon, CurvesTaken
-from app.pricing.schema.fields import as_list, parse_time
-from app.pricing.schema.price_run import PriceRunRequest
-from app.pricing.schema.request import Limits, RunRequest
+from app.pricing.schema.after_horizon import CurvesTaken
+from app.pricing.schema.fields import as_list, interval_edges, parse_time
+from app.pricing.schema.price_run import PriceHorizon, PriceRunRequest
+from app.pricing.schema.request import Horizon, Limits, RunRequest
 from app.pricing.schema.result import RunWarning
 from app.pricing.schema.storage import StorageUnit, Terminal
 from app.store import in_force, packing, runs
 
-Request = TypeVar("Request", bound=RunRequest | PriceRunRequest)
+Request = RunRequest | PriceRunRequest
 
 
 class Chained(NamedTuple):
@@ -29,20 +28,18 @@ class Chained(NamedTuple):
     """The longer runs that this one ends on. To take their place for a while is its purpose."""
 
 
-def wants_curves(request: object) -> bool:
-    after: AfterHorizon | None = getattr(request, "after_horizon", None)
-    return after is not None and after.kind == "in_force"
+def wants_curves(request: Horizon | PriceHorizon) -> bool:
+    return request.after_horizon is not None and request.after_horizon.kind == "in_force"
 
 
 def end_on_curves(
     connection: Connection, system_id: str, request: Request
 ) -> tuple[Request, Chained]:
     """A stored request that is posted again keeps the curves that it has, if it ends as it did."""
-    count = len(
-        request.net_load_mw if isinstance(request, RunRequest) else request.nodes[0].day_ahead
-    )
-    end = _edges(request.start, request.interval_minutes, count)[-1]
-    after: AfterHorizon = vars(request)["after_horizon"]
+    count = len(request.net_load_mw if isinstance(request, RunRequest) else request.minutes)
+    end = interval_edges(request.start, request.interval_minutes, count)[-1]
+    after = request.after_horizon
+    assert after is not None
     chained = Chained([], set())
     if after.taken is not None and after.taken.at == end:
         return request, chained
@@ -69,17 +66,12 @@ def end_on_curves(
             chained.refined.add(run["id"])
     after = after.model_copy(update={"taken": CurvesTaken(at=end, run_ids=run_ids)})
     ended = request.model_copy(update={"storage": list(units.values()), "after_horizon": after})
-    return ended, chained  # type: ignore[return-value]
+    return ended, chained
 
 
 def _drawbacks(run: RowMapping, start: datetime, end: datetime) -> tuple[bool, ...]:
     """Why a run is a poor one for this horizon to end on, the gravest reason first."""
     return run["end"] == end, run["end"] - run["start"] <= end - start, run["start"] == end
-
-
-def _edges(start: datetime, minutes: float | list[float], count: int) -> list[datetime]:
-    lengths = minutes if isinstance(minutes, list) else [minutes] * count
-    return [start + timedelta(minutes=passed) for passed in accumulate(lengths, initial=0.0)]
 
 
 class _Source:
@@ -88,7 +80,7 @@ class _Source:
     def __init__(self, request: bytes, at: datetime) -> None:
         sent = orjson.loads(packing.inflate(request))
         count = len(sent.get("net_load_mw") or sent["nodes"][0]["day_ahead"])
-        edges = _edges(parse_time(sent["start"]), sent["interval_minutes"], count)
+        edges = interval_edges(parse_time(sent["start"]), sent["interval_minutes"], count)
         self._units = {unit["id"]: unit for unit in sent["storage"]}
         self._limits = Limits.model_validate(sent.get("limits", {}))
         self._index = max(bisect_left(edges, at) - 1, 0)

@@ -1,6 +1,6 @@
 """A system that is registered once, and the short requests that price a horizon on it."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
@@ -8,10 +8,12 @@ from app.market.rules import UNRESTRICTED
 from app.market.updates import Outages, StorageOutages, StorageUpdates, Updates
 from app.pricing.failures import InputError
 from app.pricing.schema import sizes
+from app.pricing.schema.as_sent import sent_object
 from app.pricing.schema.fields import Count, Id, Input, Number, Segments, doc, require_unique
 from app.pricing.schema.price_model import PriceModel
 from app.pricing.schema.price_run import NodePrices, PriceHorizon
 from app.pricing.schema.request import CurveMethod, Horizon, Limits, PowerSystem
+from app.pricing.schema.resources import Generator
 from app.pricing.schema.storage import SERIES_FIELDS, MeasuredSoc, StorageUnit
 from app.pricing.schema.uncertainty import ForecastError
 
@@ -105,6 +107,16 @@ class OnSystem(Input):
     segments: Segments | None = doc("Replaces the system's for this run.", "count", default=None)
     outages: StorageOutages = doc("Units that are out or derated.", default=StorageOutages())
     updates: StorageUpdates = doc("Whatever else differs in this run.", default=StorageUpdates())
+
+    @model_validator(mode="before")
+    @classmethod
+    def _point_to_updates(cls, data: Any) -> Any:
+        for group, model in (("storage", StorageUnit), ("generators", Generator)):
+            for name in sent_object(data).keys() & model.model_fields.keys() - {"id"}:
+                if name not in cls.model_fields:
+                    shape = f'"updates": {{"{group}": {{ID: {{"{name}": ...}}}}}}'
+                    raise InputError((name,), f"Belongs to one resource. Send it as {shape}.")
+        return data
 
 
 class SystemRunRequest(OnSystem, Horizon):

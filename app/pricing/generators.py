@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.pricing.case import Blocks, Floats, Indices, Ramps
+from app.pricing.case import Blocks, Floats, Indices, Mask, Ramps
 from app.pricing.schema.costs import ROUNDING, Block
 from app.pricing.schema.resources import Generator
 from app.pricing.schema.result import RunWarning
@@ -57,7 +57,7 @@ def generation(generators: list[Generator], bus: Indices, hours: Floats) -> Gene
     return Generation(
         Blocks(offers.owner, bus[offers.owner], offers.coefficients, low, high),
         np.where(running, offers.fixed_cost, 0.0).sum(axis=1),
-        _ramps(generators, least, most, hours),
+        _ramps(generators, least, most, (available > 0) & (available < must_run), hours),
         warnings,
     )
 
@@ -109,7 +109,9 @@ def _starting(generator: Generator, available: Floats, must_run: Floats, hours: 
     return np.where(starting, np.minimum(available, reach), available)
 
 
-def _ramps(generators: list[Generator], least: Floats, most: Floats, hours: Floats) -> Ramps:
+def _ramps(
+    generators: list[Generator], least: Floats, most: Floats, starting: Mask, hours: Floats
+) -> Ramps:
     """A trip, a derate or a return to service is not a ramp, so its step is allowed on top."""
     limited = [index for index, g in enumerate(generators) if g.ramp_mw_per_hour is not None]
     rate, initial, nameplate = (
@@ -118,6 +120,8 @@ def _ramps(generators: list[Generator], least: Floats, most: Floats, hours: Floa
     )
     least, most, step = least[:, limited], most[:, limited], np.outer(hours, rate)
     rise = step + np.maximum(0, np.diff(least, axis=0, prepend=least[:1]))
+    # A start is a ramp, though: from below its minimum, only a forced step may exceed the limit.
+    rise[1:] = np.where(starting[:-1, limited], np.maximum(step, rise - step)[1:], rise[1:])
     fall = step + np.maximum(0, -np.diff(most, axis=0, prepend=[np.fmin(initial, nameplate)]))
     # The first interval's range can always be reached from the output that was measured.
     rise[0] = np.fmax(rise[0], least[0] - initial)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import datetime
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from app.pricing.failures import InputError
 from app.pricing.forecast import forecast
 from app.pricing.generators import generation
 from app.pricing.grid import Grid
+from app.pricing.schema.fields import interval_edges
 from app.pricing.schema.request import RunRequest
 from app.pricing.schema.resources import Generator, StorageUnit
 from app.pricing.schema.result import RunWarning
@@ -32,7 +33,7 @@ class Prepared:
 def prepare(request: RunRequest) -> Prepared:
     count = len(request.net_load_mw)
     minutes = np.broadcast_to(np.asarray(request.interval_minutes, float), count)
-    times = [request.start + timedelta(minutes=m) for m in (0.0, *minutes.cumsum())]
+    times = interval_edges(request.start, request.interval_minutes, count)
     expected = forecast(request, times)
     generators, hours = request.generators, minutes / 60
     blocks, fixed_cost, ramps, readings = generation(generators, _buses(request, generators), hours)

@@ -60,6 +60,8 @@ def test_a_registered_output_is_not_used_silently(sqlite_client, register):
     stale = post_run(sqlite_client, short_run(net_load_mw=[800]))
     assert prices(stale) == [300]
     assert "'slow'" in warned(stale)["registered_initial_mw"]
+    misplaced = sqlite_client.post("/v1/runs", json=short_run(initial_mw={"slow": 800}))
+    assert '"updates": {"generators"' in refused(misplaced)["initial_mw"]
     for output in (800, None):
         updates = {"generators": {"slow": {"initial_mw": output}}}
         run = post_run(sqlite_client, short_run(net_load_mw=[800], updates=updates))

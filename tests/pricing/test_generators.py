@@ -48,6 +48,11 @@ def test_a_starting_generator_rises_to_its_minimum_at_its_ramp_limit(initial, ex
     assert list(warnings) == ["generator_below_minimum"]
 
 
+def test_a_cheap_generator_passes_its_minimum_no_faster_than_its_ramp_limit():
+    own = generator(0, 5, min_mw=200, ramp_mw_per_hour=60, initial_mw=50)
+    assert beside_a_peaker(own, [600] * 4)[0] == approx([110, 170, 230, 290])
+
+
 @pytest.mark.parametrize(
     "reading", [{"available_mw": [300.4, 300]}, {"ramp_mw_per_hour": 1, "initial_mw": 310}]
 )

@@ -2,7 +2,8 @@
 
 import hashlib
 from collections.abc import Iterable, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
+from itertools import accumulate
 from typing import Annotated, Any, Literal, TypeVar
 from zoneinfo import ZoneInfo
 
@@ -157,6 +158,12 @@ Segments = Annotated[
 def as_list(value: float | list[float] | None) -> list[float]:
     """The numbers of a field that may be absent, one number or a series."""
     return [] if value is None else value if isinstance(value, list) else [value]
+
+
+def interval_edges(start: datetime, minutes: float | list[float], count: int) -> list[datetime]:
+    """The start of each interval, then the end of the last."""
+    lengths = minutes if isinstance(minutes, list) else [minutes] * count
+    return [start + timedelta(minutes=passed) for passed in accumulate(lengths, initial=0.0)]
 
 
 def require_length(path: FieldPath, value: object, length: int, of: str = "interval") -> None:

@@ -86,6 +86,8 @@ class Generator(Input):
             ) from None
         nameplate = max(abs(self.min_mw), abs(self.max_mw))
         require_plausible(self.id, "available_mw", self.available_mw, nameplate)
-        if self.ramp_mw_per_hour is not None and self.initial_mw is not None:
+        # An output that one interval's ramp could bring into range, however long, is let through.
+        ramp = self.ramp_mw_per_hour
+        if ramp is not None and abs(self.initial_mw or 0) > nameplate + 24 * ramp:
             require_plausible(self.id, "initial_mw", self.initial_mw, nameplate)
         return self
