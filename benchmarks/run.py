@@ -35,6 +35,7 @@ PARTS: dict[str, Callable[[], None]] = {
     "numerics": numerics.awkward_cases,
     "lookups": partial(_module, "lookups"),
     "studies": partial(_module, "studies"),
+    "prices": partial(_module, "prices"),
     "soak": partial(_module, "soak"),
 }
 

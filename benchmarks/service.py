@@ -28,11 +28,11 @@ class Timing(NamedTuple):
 class Service:
     server: Any
 
-    def post(self, request: Request) -> tuple[float, dict[str, Any]]:
+    def post(self, request: Request, path: str = "/v1/runs") -> tuple[float, dict[str, Any]]:
         """The seconds that a run took, and its answer without the units."""
         body, headers = orjson.dumps(request), {"content-type": "application/json"}
         began = time.perf_counter()
-        response = self.server.http.post("/v1/runs", content=body, headers=headers, timeout=3600)
+        response = self.server.http.post(path, content=body, headers=headers, timeout=3600)
         seconds = time.perf_counter() - began
         if response.status_code != 201:
             raise RuntimeError(response.text)
