@@ -27,6 +27,8 @@ from app.pricing.dispatch.programme import Programme
 _MOST_ENTRIES = 4_000_000
 _MOST_TEMPLATES = 64
 _HORIZONS = (1, 2, 4, 8, 12, 24, 48, 72, 96, 192)
+# Past this, spare intervals cost more memory than another build costs time, so there are few.
+_ROOMY_UNIT_INTERVALS = 50_000
 # Any other dimension comes after these.
 _DIMS = ("interval", "edge", "block", "unit", "node", "line", "ramp", "quantile", ...)
 # A model with fewer numbers than this is cheap to build a second time, as a check.
@@ -101,6 +103,8 @@ def _with_room(shape: Shape) -> Shape:
     small = blocks + len(shape.unit_node) + shape.lines * shape.nodes <= 500
     wanted = max(shape.intervals, 24 if small else 1)
     intervals = next((n for n in _HORIZONS if n >= wanted), -(-wanted // 288) * 288)
+    if intervals * len(shape.unit_node) > _ROOMY_UNIT_INTERVALS:
+        intervals = min(intervals, wanted + -wanted % 12)
     spare = -blocks % 128 if shape.nodes == 1 else 0
     return replace(
         shape,
