@@ -139,10 +139,13 @@ def assess(
     measured = None
     if round(abs(position.soc - possible.nearest(position.soc)), DIGITS) > terms.soc_tolerance:
         measured = _at_measured_soc(curve, position, terms, possible)
+        reached = " to ".join(
+            dict.fromkeys(f"{soc:.3g}" for soc in (possible.lowest, possible.highest))
+        )
         message = (
             f"The run started from a SoC of {possible.measured:g} at "
-            f"{possible.measured_at.isoformat()}. From there the unit can have reached only "
-            f"{possible.lowest:.3g} to {possible.highest:.3g}, not {position.soc:g}. At the "
+            f"{possible.measured_at.isoformat()}. By the bid's time the unit can only be at "
+            f"{reached}, not {position.soc:g}. At the "
             f"measured SoC the verdict is {measured['verdict']}."
         )
         conduct["warnings"].append({"code": "soc_disagrees", "message": message})

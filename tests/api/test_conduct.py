@@ -27,6 +27,15 @@ def peak_day(*storage, **changes):
     }
 
 
+def two_buses(limit_mw):
+    """Cheap power is in the west, and all load is in the east."""
+    line = {"id": "tie", "from_bus": "west", "to_bus": "east", "reactance": 0.1}
+    buses = [{"id": "west", "load_share": 0}, {"id": "east", "load_share": 1}]
+    cheap, dear = generator("base", 2000, 30, bus="west"), generator("gas", 500, 400, bus="east")
+    lines = [line | {"limit_mw": limit_mw}]
+    return {"generators": [cheap, dear], "network": {"buses": buses, "lines": lines}}
+
+
 def bid(soc, *steps, **changes):
     curve = [{"mw_from": low, "mw_to": high, "price": price} for low, high, price in steps]
     return {"storage_id": "bess", "at": START, "soc": soc, "offer_curve": curve, **changes}
@@ -115,15 +124,9 @@ def test_a_low_charge_bid_forgoes_nothing_where_the_default_would_not_charge(sql
 
 
 def test_charge_is_judged_by_the_price_at_the_units_own_bus(sqlite_client):
-    line = {"id": "tie", "from_bus": "west", "to_bus": "east", "reactance": 0.1, "limit_mw": 600}
-    buses = [{"id": "west", "load_share": 0}, {"id": "east", "load_share": 1}]
     request = peak_day(
         *(BESS | {"id": bus, "bus": bus, "initial_soc": 0.1} for bus in ("west", "east")),
-        generators=[
-            generator("base", 1000, 30, bus="west"),
-            generator("gas", 500, 400, bus="east"),
-        ],
-        network={"buses": buses, "lines": [line]},
+        **two_buses(600),
     )
     for each in request["storage"]:
         each["terminal"] = {"target_soc": 1, "value": 200}

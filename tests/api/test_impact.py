@@ -4,7 +4,7 @@ import csv
 
 import pytest
 
-from tests.api.test_conduct import bid, generator, peak_day, results
+from tests.api.test_conduct import bid, peak_day, results, two_buses
 from tests.api.test_screenings import screen
 from tests.support.requests import START, column, ok, post_run, problem, unit
 
@@ -82,15 +82,9 @@ def test_mw_that_the_unit_cannot_hold_do_not_clear(sqlite_client):
 
 
 def test_on_a_network_the_price_is_that_of_the_units_bus(sqlite_client):
-    line = {"id": "tie", "from_bus": "west", "to_bus": "east", "reactance": 0.1, "limit_mw": 1000}
-    buses = [{"id": "west", "load_share": 0}, {"id": "east", "load_share": 1}]
     request = short_by_60(
         *(battery(bus, bus=bus) for bus in ("west", "east")),
-        generators=[
-            generator("base", 2000, 30, bus="west"),
-            generator("gas", 500, 400, bus="east"),
-        ],
-        network={"buses": buses, "lines": [line]},
+        **two_buses(1000),
     )
     post_run(sqlite_client, request)
     bids = [bid(0.9, (0, 100, 999), storage_id=name) for name in ("west", "east")]
