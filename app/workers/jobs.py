@@ -41,7 +41,11 @@ def price_and_pack(
     from app.pricing.spreads import run as from_prices
 
     began = time.perf_counter()
-    result = run.price(request) if isinstance(request, RunRequest) else from_prices.price(request)
+    result = (
+        run.price(request, lazy=True)
+        if isinstance(request, RunRequest)
+        else from_prices.price(request, lazy=True)
+    )
     result["warnings"].extend(warnings)
     packed = pack(request, result, time.perf_counter() - began)
     taken = request.after_horizon.taken if request.after_horizon else None
