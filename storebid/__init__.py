@@ -24,7 +24,7 @@ __all__ = [
 
 
 def price(request: Mapping[str, Any]) -> Result:
-    """Price a body of `POST /v1/runs`, with no server. Nothing is stored or published.
+    """Price a body of `POST /v1/runs` or `POST /v1/price-runs`, with no server. Nothing is stored.
 
     Times may be datetimes, and lists may be NumPy arrays or pandas series. `InputError` names each
     wrong field and its fix. `PricingError` means that an answer did not pass its checks.

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import storebid
+from tests.spreads.support import WORTHLESS, request
 from tests.support import ROOT
 from tests.support.requests import START, by_hand, unit, values_before
 
@@ -59,3 +60,13 @@ def test_a_notebook_shows_a_summary_in_which_text_stays_text():
 def test_bad_input_names_the_field_and_the_fix(changes, fix):
     with pytest.raises(storebid.InputError, match=fix):
         storebid.price(by_hand(**changes))
+
+
+def test_a_request_with_nodes_is_priced_from_market_prices():
+    run = storebid.price(request([10, 50], unit={"terminal": WORTHLESS}, segments=2))
+    # The second hour pays $50 for the one MWh that the unit can discharge in it.
+    assert list(run.curves.opportunity_price[:2]) == pytest.approx([50, 0], abs=0.01)
+    assert run.to_xarray().sizes["segment"] == 2
+    assert "2 intervals" in run._repr_html_()
+    with pytest.raises(ValueError, match="no schedule"):
+        _ = run.schedule

@@ -23,7 +23,7 @@ def demo(port: int) -> None:
 
     # Never the configured database: the example is published, and must not reach a market.
     settings = Settings(database_url=SecretStr("sqlite:///storebid.db"), log_level="warning")
-    server, listener = prepare_server(settings, "127.0.0.1", port)
+    server, listener = prepare_server(settings, "127.0.0.1", port, warn=click.echo)
     address = f"http://127.0.0.1:{listener.getsockname()[1]}"
     click.echo("Starting. The first start compiles the solver's kernels: allow a minute.\n")
     threading.Thread(target=_price_example, args=(address,), daemon=True).start()
@@ -45,4 +45,4 @@ def _price_example(address: str) -> None:
         click.echo(f"This synthetic day is stored at {address}{response.headers['location']}")
     else:
         click.echo(f"The example was not priced. {response.json()['detail']}")
-    click.echo(f"The API's docs are at {address}/docs (Ctrl-C stops the service).")
+    click.echo(f"The pages are at {address}/ and the API's docs at {address}/docs (Ctrl-C stops).")

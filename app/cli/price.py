@@ -11,7 +11,7 @@ import click
 from app.cli.failures import explained
 
 if TYPE_CHECKING:
-    from app.pricing.schema.request import RunRequest
+    from app.local import Request
 
 
 def output_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -40,23 +40,25 @@ def output_options(command: Callable[..., None]) -> Callable[..., None]:
 def price(file: BinaryIO, as_json: bool, unit: str | None, interval: int) -> None:
     """Price a request, with no server.
 
-    FILE is a body of POST /v1/runs, or - for standard input. Nothing is stored.
+    FILE is a body of POST /v1/runs or POST /v1/price-runs, or - for standard input. Nothing is
+    stored.
     """
-    from app.jsonio import parse_json
-    from app.pricing.schema.request import RunRequest
+    from app.local import parse
 
-    price_and_print(RunRequest.model_validate(parse_json(file.read())), as_json, unit, interval)
+    price_and_print(parse(file.read()), as_json, unit, interval)
 
 
-def price_and_print(request: "RunRequest", as_json: bool, unit: str | None, interval: int) -> None:
+def price_and_print(request: "Request", as_json: bool, unit: str | None, interval: int) -> None:
     import orjson
 
     from app.cli.tables import print_run
     from app.local import response
+    from app.pricing.schema.request import RunRequest
 
     if unit is not None and unit not in (known := [each.id for each in request.storage]):
         raise click.BadParameter(f"Name one of {', '.join(known[:20])}.", param_hint="--unit")
-    if interval >= (count := len(request.net_load_mw)):
+    series = request.net_load_mw if isinstance(request, RunRequest) else request.nodes[0].day_ahead
+    if interval >= (count := len(series)):
         raise click.BadParameter(f"Use 0 to {count - 1}.", param_hint="--interval")
     curve_intervals = request.curve_intervals if as_json else interval + 1
     with _no_output():

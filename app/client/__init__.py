@@ -18,21 +18,28 @@ from app.client.results import Result, StudyTables
 
 if TYPE_CHECKING:
     from app.api.bids import Bid, SystemBids
+    from app.api.caller import Identity
     from app.api.ceilings import CeilingInterval
     from app.api.definitions import RulesVersion, SystemVersion, VersionHeader
+    from app.api.explanations import CeilingExplanation
     from app.api.health import Health
     from app.api.oversight import Withdrawal
     from app.api.run_models import RunSummary
     from app.api.screening_models import Screening, ScreeningResult
     from app.api.studies import Study
     from app.exports.formats import RunFile
+    from app.imports.bids import BidTable
     from app.imports.fleet.reader import GeneratorTable, StorageTable
     from app.imports.matpower import MatpowerCase
     from app.imports.pglib_uc import PglibCase
+    from app.imports.pypsa import PypsaCase
     from app.imports.series.net_load import History, NetLoad
     from app.imports.series.reader import Series
+    from app.imports.tables.preview import Preview
     from app.market.replay import Replay
     from app.pricing.schema.history import ErrorFit
+    from app.pricing.schema.price_history import PriceFit
+    from app.store.screening_summary import UnitSummary
 
 __all__ = ["Client", "StorebidError"]
 
@@ -95,6 +102,25 @@ class Client(Connection):
     def fit_errors(self, history: Body) -> ErrorFit:
         return self._post(("error-models",), history)
 
+    # Runs from market prices
+
+    def fit_price_model(self, history: Body, **options: Any) -> PriceFit:
+        return self._post(("price-models",), history, options)
+
+    def create_price_run(
+        self,
+        request: Body,
+        *,
+        deadline_seconds: float | None = None,
+        idempotency_key: str | None = None,
+        **options: Any,
+    ) -> Result:
+        path, key = ("price-runs",), _once(idempotency_key)
+        return Result(self._send("POST", path, request, options, key, deadline_seconds).json())
+
+    def price_run(self, run_id: str, **options: Any) -> Result:
+        return Result(self._get("price-runs", run_id, **options))
+
     # Bids and ceilings
 
     def bid(self, storage_id: str, at: Time, soc: float, **options: Any) -> Bid:
@@ -118,6 +144,12 @@ class Client(Connection):
         query = {"from": start, "to": end, **options}
         return self._pages(("storage", storage_id, "ceilings"), "intervals", query)
 
+    def explain_ceiling(
+        self, storage_id: str, at: Time, soc: float, **options: Any
+    ) -> CeilingExplanation:
+        path = ("storage", storage_id, "ceilings", "explanation")
+        return self._get(*path, at=at, soc=soc, **options)
+
     # Screenings
 
     def screen(
@@ -131,6 +163,10 @@ class Client(Connection):
 
     def screened_bids(self, **options: Any) -> Iterator[ScreeningResult]:
         return self._pages(("screenings",), "results", options)
+
+    def screening_summary(self, **options: Any) -> list[UnitSummary]:
+        """The screened bids of each unit, in sum."""
+        return self._get("screenings", "summary", **options)["units"]
 
     def export_screenings(self, **options: Any) -> bytes:
         """As CSV."""
@@ -179,6 +215,15 @@ class Client(Connection):
     def import_pglib_uc(self, file: File, **options: Any) -> PglibCase:
         return self._upload("pglib-uc", file, options)
 
+    def import_pypsa(self, file: File, **options: Any) -> PypsaCase:
+        return self._upload("pypsa", file, options)
+
+    def import_bids(self, file: File, **options: Any) -> BidTable:
+        return self._upload("bids", file, options)
+
+    def preview_table(self, file: File, **options: Any) -> Preview:
+        return self._upload("table", file, options)
+
     def net_load(self, load: Body, renewables: Sequence[Body] = (), **options: Any) -> NetLoad:
         body = {"load": load, "renewables": list(renewables), **options}
         return self._post(("imports", "net-load"), body)
@@ -224,6 +269,10 @@ class Client(Connection):
         return self._send("GET", ("studies", study_id, name), query=options).content
 
     # The service
+
+    def caller(self) -> Identity:
+        """The name and role of the key."""
+        return self._get("caller")
 
     def health(self) -> Health:
         return self._send("GET", "/healthz").json()

@@ -36,7 +36,7 @@ def hours(interval: Record) -> float:
 
 def is_dispatched(run: Record) -> bool:
     """A run from market prices alone has curves, but no system and no schedule."""
-    return run.get("system_cost") is not None
+    return bool(run.get("kind") != "price")
 
 
 def overview(run: Record, unit: Record) -> dict[str, Any]:
@@ -98,6 +98,7 @@ class Result(dict[str, Any]):
     @property
     def intervals(self) -> pd.DataFrame:
         """A row for each interval, with the system's net load and prices."""
+        self._refuse_placeholders()
         return self._frame(map(_plain, self["intervals"]))
 
     @property
@@ -130,7 +131,13 @@ class Result(dict[str, Any]):
         """The whole run by time in UTC, unit, segment, bus and line, as in its NetCDF file."""
         from app.exports.netcdf import to_dataset
 
+        self._refuse_placeholders()
         return to_dataset(self)
+
+    def _refuse_placeholders(self) -> None:
+        """GET /v1/runs/{id} fills in a dispatch for a price run, for clients that expect one."""
+        if not is_dispatched(self) and "nodes" not in self:
+            raise ValueError("This run is from market prices. Read it with Client.price_run.")
 
     def _frame(self, rows: Iterable[Record], if_empty: Iterable[str] = ()) -> pd.DataFrame:
         import pandas as pd
