@@ -8,11 +8,24 @@ from pydantic import TypeAdapter
 from app.api.problems import MEDIA_TYPE, ProblemDetails
 
 DESCRIPTION = """\
-Opportunity prices, default bids and bid ceilings for battery storage.
+storebid tells a grid operator what the energy in each battery is worth. From that come the
+battery's **default bid**, which the market can clear in its place, and its **ceiling**, the highest
+bid that its costs can explain.
 
-Start with **POST /v1/runs**: press *Try it out*, then *Execute*, to price a synthetic day. The
-examples under *Bids and ceilings* and *Screenings* then use that run. If the service has API keys,
-enter one under *Authorize* first.
+| If you are | Call first | Then |
+|---|---|---|
+| An analyst | [Price a horizon](#/Runs/create_run): `POST /v1/runs`, with `"publish": false` for \
+a what-if | [Read a series from a file](#/Files/import_series), or \
+[start a study](#/Studies/create_study) |
+| A clearing system | [Price a horizon](#/Runs/create_run) before each interval, which puts its \
+bids in force | [Fetch a unit's bid](#/Bids%20and%20ceilings/get_bid): `GET /v1/storage/{id}/bids` |
+| A market monitor | [Read the ceilings](#/Bids%20and%20ceilings/get_ceilings): \
+`GET /v1/storage/{id}/ceilings` | [Screen bids](#/Screenings/create_screening): \
+`POST /v1/screenings` |
+
+Each call has a synthetic example: press *Try it out*, then *Execute*. Price a horizon first, as the
+other examples use that run. If the service has API keys, enter one under *Authorize*. The
+[pages](./) do the same work with forms and charts.
 
 Times are ISO 8601 with an offset and mark the start of an interval. State of charge (SoC) is a
 fraction of `energy_mwh` unless its name ends in `_mwh`. Unknown fields and parameters are refused.

@@ -1,15 +1,25 @@
 """`storebid example`"""
 
 import json
+from pathlib import Path
 
 import click
 
 
 @click.command()
-def example() -> None:
+@click.option(
+    "--files",
+    "folder",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="Write the day to this folder as CSV files, with bids to screen, and print nothing.",
+)
+def example(folder: Path | None) -> None:
     """Print the request for a synthetic day of ISO size."""
     from app.example import example_request
 
+    if folder is not None:
+        _write_files(folder)
+        return
     fields = []
     for name, value in example_request().items():
         text = json.dumps(value)
@@ -17,3 +27,17 @@ def example() -> None:
             text = "[\n" + ",\n".join(f"    {json.dumps(entry)}" for entry in value) + "\n  ]"
         fields.append(f'  "{name}": {text}')
     click.echo("{\n" + ",\n".join(fields) + "\n}")
+
+
+def _write_files(folder: Path) -> None:
+    from app.example_files import example_files
+
+    files = {folder / name: text for name, text in example_files().items()}
+    if taken := next(filter(Path.exists, files), None):
+        raise click.BadParameter(f"{taken} exists. Name another folder.", param_hint="--files")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for path, text in files.items():
+            path.write_text(text, encoding="utf-8", newline="")
+    except OSError as error:
+        raise click.FileError(str(folder), error.strerror) from None

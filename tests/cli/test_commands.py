@@ -8,6 +8,7 @@ from click.testing import CliRunner
 
 from app.cli.main import main
 from app.example import example_request
+from app.price_example import example_price_run
 from tests.support import ROOT
 from tests.support.requests import by_hand, post_run, unit
 from tests.support.server import STOREBID
@@ -88,3 +89,16 @@ def test_on_a_network_a_unit_is_shown_its_own_price_and_a_fleet_gets_an_overview
     assert ["city-battery", "city", "100.00", "50.00", "50.00", "0.00", "3,100.00"] in rows
     assert ["All", "2", "200.00", "50.00", "50.00", "0.00", "3,100.00"] in rows
     assert ["tie", "200.00", "1", "61.00"] in rows
+
+
+def test_a_request_with_nodes_prints_its_curve():
+    output = CliRunner().invoke(main, ["price", "-"], input=json.dumps(example_price_run())).stdout
+    assert "Curve of hub-battery" in output
+    assert "Schedule of" not in output
+
+
+def test_the_example_files_never_replace_a_users_own(tmp_path):
+    (own := tmp_path / "storage.csv").write_text("mine")
+    result = CliRunner().invoke(main, ["example", "--files", str(tmp_path)])
+    assert "exists" in result.stderr
+    assert (list(tmp_path.iterdir()), own.read_text()) == ([own], "mine")

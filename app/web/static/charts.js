@@ -1,19 +1,20 @@
-// What all charts share. Plotly reads markup in labels, so users' text is never passed to it.
+// What all charts share. Plotly reads markup in labels, so users' text goes through `plain` first.
 
-import { el, note } from "./dom.js";
+import { card, el, note } from "./dom.js";
 
 // Okabe and Ito's colours, which stay distinct with colour blindness.
 export const BLUE = "#0072b2", ORANGE = "#d55e00", GREEN = "#009e73", INK = "#1c2733", GREY = "#7b8794";
+export const SERIES = [BLUE, ORANGE, GREEN, "#cc79a7", "#e69f00", "#56b4e9", INK, GREY];
+export const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 export const pale = (colour) => `${colour}30`;
 
 const library = new Promise((resolve, reject) => {
   const onerror = () => reject(new Error("The chart library did not load. Reload the page."));
-  document.head.append(el("script", { src: "/static/plotly.min.js", onload: resolve, onerror }));
+  document.head.append(el("script", { src: "static/plotly.min.js", onload: resolve, onerror }));
 });
 
 export function chartCard(id, heading, explanation) {
-  const chart = el("div", { id, className: "chart" });
-  return el("section", { className: "card" }, el("h2", {}, heading), note(explanation), chart);
+  return card(`${id}-card`, heading, note(explanation), el("div", { id, className: "chart" }));
 }
 
 export const axis = (text, more = {}) => ({
@@ -37,6 +38,17 @@ export const timeAxis = (clock, start, end) =>
     range: [clock.wall(start), clock.wall(end)],
     hoverformat: `%Y-%m-%d %H:%M ${clock.zone}`,
   });
+
+export const overTime = (clock, intervals) => timeAxis(clock, intervals[0].start, intervals.at(-1).end);
+export const socAxis = (text) => axis(text, { ticksuffix: "%" });
+export const priceAxis = (more) => valueAxis("Price ($/MWh)", more);
+
+/** One field of a curve against the state of charge. */
+export function stairs(name, segments, field, colour, dash) {
+  const x = [...segments.map((each) => 100 * each.soc_from), 100 * segments.at(-1).soc_to];
+  const y = [...segments, segments.at(-1)].map((each) => each[field]);
+  return line(name, { x, y }, colour, { shape: "hv", dash });
+}
 
 /** Points that hold each interval's value from its start to its end, and break at a gap. */
 export function held(clock, intervals, value) {
@@ -78,9 +90,9 @@ export function bars(name, clock, intervals, low, high, color) {
 export async function draw(id, traces, layout) {
   await library;
   const common = {
-    margin: { l: 60, r: 20, t: 30, b: 40 },
+    margin: { l: 60, r: 20, t: 10, b: 40 },
     font: { family: "system-ui, sans-serif", size: 12, color: INK },
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
+    legend: { orientation: "h", x: 0, y: 1, yref: "container", yanchor: "top", bgcolor: "#0000", traceorder: "normal" },
     showlegend: true,
     hovermode: "x unified",
     barmode: "overlay",

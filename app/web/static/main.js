@@ -1,10 +1,10 @@
-// Draws the page that the address names.
+// Draws the page that the address names. All addresses are relative, so any path prefix serves.
 
 import { attempt } from "./dom.js";
-import { key } from "./service.js";
+import { caller, json, key } from "./service.js";
 
-const [, section, id] = location.pathname.split("/").map(decodeURIComponent);
-const script = { "": "./list.js", runs: "./run.js", monitor: "./monitor.js", studies: "./study.js" }[section];
+const [section, id] = location.pathname.slice(new URL(document.baseURI).pathname.length).split("/").map(decodeURIComponent);
+const script = { "": "list", runs: "run", studies: "study" }[section] ?? section;
 
 const form = document.getElementById("key-form");
 form.onsubmit = (event) => {
@@ -20,4 +20,9 @@ Object.assign(document.getElementById("forget-key"), {
   },
 });
 
-attempt(async () => (await import(script)).show(document.querySelector("main"), id));
+attempt(async () => {
+  Object.assign(caller, await json("v1/caller"));
+  document.getElementById("no-keys").hidden = caller.keys_required;
+  document.getElementById("caller").textContent = caller.keys_required ? `${caller.name}, ${caller.role}` : "";
+  await (await import(`./${script}.js`)).show(document.querySelector("main"), id);
+});
