@@ -14,7 +14,7 @@ from tests.pricing.cases import run, simple, system
 def with_row(monkeypatch):
     """Add the row output ≤ limit(high, low), which are the blocks' own limits."""
     monkeypatch.setattr(template, "_templates", OrderedDict())
-    monkeypatch.setattr(template, "_rebuilt", set())
+    monkeypatch.setattr(template, "verified", set())
 
     def add(limit, factor=lambda high: 1):
         def build(shape, terms):
@@ -53,8 +53,8 @@ def test_a_computed_limit_fails_and_names_its_row(with_row, limit):
         run(simple())
 
 
-def test_a_computed_coefficient_fails_in_a_model_too_large_to_build_twice(with_row, monkeypatch):
-    monkeypatch.setattr(template, "_MOST_NUMBERS_TO_REBUILD", 0)
+def test_a_computed_coefficient_fails_outside_the_tests_too(with_row, monkeypatch):
+    monkeypatch.setattr(template, "verified", None)
     with_row(lambda high, low: high, factor=lambda high: 2 * high)
     with pytest.raises(template.ModelError, match="constraint 'new'"):
         run(simple())

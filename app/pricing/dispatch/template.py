@@ -31,8 +31,6 @@ _HORIZONS = (1, 2, 4, 8, 12, 24, 48, 72, 96, 192)
 _ROOMY_UNIT_INTERVALS = 50_000
 # Any other dimension comes after these.
 _DIMS = ("interval", "edge", "block", "unit", "node", "line", "ramp", "quantile", ...)
-# A model with fewer numbers than this is cheap to build a second time, as a check.
-_MOST_NUMBERS_TO_REBUILD = 200_000
 _VECTORS = ("cost", "row_lower", "row_upper", "lower", "upper")
 
 
@@ -64,7 +62,8 @@ class _Template(NamedTuple):
 
 
 _templates: OrderedDict[Hashable, _Template] = OrderedDict()
-_rebuilt: set[frozenset[str]] = set()
+verified: set[str] | None = None
+"""The tests make this a set, to have a model built twice if it has a term that is not yet in it."""
 _lock = threading.Lock()
 
 
@@ -133,7 +132,8 @@ def _as_terms(numbers: Floats, sizes: _Sizes) -> Terms:
 def _template(shape: Shape, sizes: _Sizes, count: int) -> Matrices:
     key = (shape, *sizes.items())
     with _lock:
-        template = _templates[key] = _templates.pop(key, None) or _new(shape, sizes, count)
+        template = _templates.pop(key) if key in _templates else _new(shape, sizes, count)
+        _templates[key] = template
         while len(_templates) > 1 and (
             len(_templates) > _MOST_TEMPLATES
             or sum(kept.entries for kept in _templates.values()) > _MOST_ENTRIES
@@ -157,12 +157,12 @@ def _new(shape: Shape, sizes: _Sizes, count: int) -> _Template:
     places = replace(written, programme=_mapped(written.programme, place))
     _require_none(places, _mapped(places.programme, lambda at: at == count))
 
-    # Choosing among numbers, as `abs`, `maximum` and `where` do, leaves placeholders whole. Only
-    # other numbers show it, so each set of constraints is built once more, with random ones.
-    if count <= _MOST_NUMBERS_TO_REBUILD and frozenset(sizes) not in _rebuilt:
+    # Choosing among numbers, as `abs`, `maximum` and `where` do, leaves placeholders whole. Only a
+    # build with other numbers shows it. That checks the code, so a worker does not spend the time.
+    if verified is not None and not verified.issuperset(sizes):
         numbers = np.append(_CONSTANTS, random.normal(size=count - len(_CONSTANTS)))
         _require_same(places, numbers, _written(build(shape, _as_terms(numbers, sizes))).programme)
-        _rebuilt.add(frozenset(sizes))
+        verified.update(sizes)
     return _Template(places, places.programme.matrix.nnz)
 
 
