@@ -46,8 +46,9 @@ def press_and_leave(page, name, role="button", within=None):
     settled(page)
 
 
-def drop(page, card, text, name="file.csv"):
-    file = {"name": name, "mimeType": "text/csv", "buffer": text.encode()}
+def drop(page, card, content, name="file.csv"):
+    buffer = content.encode() if isinstance(content, str) else content
+    file = {"name": name, "mimeType": "application/octet-stream", "buffer": buffer}
     page.locator(f"#{card} input[type=file]").set_input_files(file)
     settled(page)
 

@@ -1,8 +1,10 @@
 """From files to prices."""
 
+import pytest
 from playwright.sync_api import expect
 
 from app.api.import_examples import MATPOWER
+from tests.imports import test_pypsa as pypsa
 from tests.support.requests import column, values_before
 from tests.web.browsing import MARKUP, drop, fault, look, press, press_and_leave, settled, shown_run
 
@@ -67,3 +69,14 @@ def test_the_samples_are_priced_and_a_fault_between_files_is_shown_at_its_file(p
     look(page, "files")
     press_and_leave(page, "Price")
     assert len(shown_run(page, site, "/request")["after_horizon"]["net_load_mw"]) == 7 * 24
+
+
+def test_one_network_file_brings_its_load_and_storage_too(page, site):
+    settled(page, "new-run")
+    drop(page, "generators", pypsa.folder(), "network.zip")
+    page.get_by_label("Format").first.select_option(index=3)
+    page.get_by_label("Timezone").select_option("UTC")
+    expect(page.locator("#generators")).to_contain_text("Its 1 storage unit will be priced")
+    page.get_by_label("Forecast error (MW)").fill("0")
+    press_and_leave(page, "Price")
+    assert shown_run(page, site)["system_cost"] == pytest.approx(pypsa.OBJECTIVE, abs=0.01)

@@ -1,5 +1,8 @@
 """Starting, following and cancelling a study."""
 
+import json
+
+import pytest
 from playwright.sync_api import expect
 
 from app.example_files import example_files
@@ -62,3 +65,22 @@ def test_a_back_test_from_files_is_cancelled_only_by_a_key_that_may(page, site):
     press_and_leave(page, "Stop it")
     expect(page.locator("main")).to_contain_text("backtest, cancelled")
     assert ok(site.http.get(path))["status"] == "cancelled"
+
+
+@pytest.mark.parametrize(
+    ("label", "expected"),
+    [
+        ("Market clearing", {"kind": "clearing", "samples": 500}),
+        ("Back-test on synthetic days", {"kind": "backtest", "synthetic_days": 14}),
+        ("A request in a JSON file", {"kind": "backtest", "synthetic_days": 9}),
+    ],
+)
+def test_each_other_kind_of_study_is_accepted(page, site, label, expected):
+    settled(page, "new-study")
+    page.get_by_label("Kind of study").select_option(label=label)
+    if "file" in label:
+        drop(page, "details", json.dumps(expected), "study.json")
+    press_and_leave(page, "Start")
+    path = "/v1" + page.url.removeprefix(site.url)
+    site.http.post(f"{path}/cancellation")
+    assert expected.items() <= ok(site.http.get(f"{path}/request")).items()
