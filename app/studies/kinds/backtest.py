@@ -147,7 +147,7 @@ class BacktestWork:
     def _method(self) -> str:
         study, loop = self.study, self.study.operating_loop
         opening = (
-            f"{len(study.days)} days from {study.days[0].date} to {study.days[-1].date} "
+            f"{_counted(len(study.days))} from {study.days[0].date} to {study.days[-1].date} "
             f"({study.past.timezone}), cleared one interval at a time, with the "
             f"'{study.past.model}' error model."
         )
@@ -155,10 +155,10 @@ class BacktestWork:
             return f"{opening} {_MODES[study.mode]}"
         every = -(-loop.run_every_minutes // study.past.interval_minutes)
         return (
-            f"{opening} They are played in {len(study.spans)} span(s) of {loop.span_days} day(s). "
-            f"A run is made every {every * study.past.interval_minutes} minutes from the SoCs "
-            f"reached, with the errors of earlier days only. {_MARKETS[loop.market]} Hindsight "
-            f"sees {loop.hindsight_days} day(s) past each span, which value the energy left."
+            f"{opening} Each span starts anew and lasts {_counted(loop.span_days)}. A run is made "
+            f"every {every * study.past.interval_minutes} minutes from the SoCs reached, with the "
+            f"errors of earlier days only. {_MARKETS[loop.market]} Hindsight sees "
+            f"{_counted(loop.hindsight_days)} past each span, to value the energy left."
         )
 
     def _warnings(self) -> list[RunWarning]:
@@ -183,3 +183,7 @@ class BacktestWork:
                 "Use mode 'operating', or set system.storage[0].terminal."
             )
         return warnings_of(found)
+
+
+def _counted(days: int) -> str:
+    return f"{days} day{'s' * (days != 1)}"

@@ -28,17 +28,17 @@ def _savings(rows: list[Row]) -> Iterator[str]:
     if not played:
         return
     first, *others = sorted(played, key=lambda row: -row["saving"])
-    yield f"The {'best ' * bool(others)}policy, {_captured(first)}."
-    default = [row for row in others if row["policy"] == "default_bids"]
-    for row in default or others[-1:]:
-        yield f"The {'policy' if default else 'worst,'} {_captured(row)}."
+    won = "did best, and " if others else ""
+    yield f"The policy “{first['description']}” {won}{_captured(first)}."
+    for row in others:
+        if row["policy"] == "default_bids" or len(others) == 1:
+            yield f"“{row['description']}” {_captured(row)}."
 
 
 def _captured(row: Row) -> str:
-    name = f"“{row['description']}”" + ","
     if row["saving"] < 0:
-        return f"{name} cost ${-row['saving']:,.0f} more than having no storage"
-    return f"{name} captured {row['saving_captured']:.1%} of that"
+        return f"cost ${-row['saving']:,.0f} more than having no storage"
+    return f"captured {row['saving_captured']:.1%} of that saving"
 
 
 def _ceilings(rules: dict[str, Row]) -> Iterator[str]:

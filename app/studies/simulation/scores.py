@@ -120,13 +120,16 @@ def policy_warnings(rows: list[Row]) -> list[RunWarning]:
     if rows[0]["saving_captured"] is None:
         found["nothing_to_save"] = "Perfect foresight saves nothing, so there are no shares of it."
     if worse := [row["description"] for row in rows if row["saving"] < -0.01]:
-        message = f"These cost more than having no storage: {'; '.join(worse)}."
-        if "reserve_revenue" not in rows[0]:
-            message += (
-                " Only energy is cleared here, so whatever a unit spends on being ready for "
-                "reserve earns nothing back."
-            )
-        found["worse_than_no_storage"] = message
+        why = (
+            "The paper's market gives storage reserve as if calls on it were free, but here they "
+            "cost wear and losses."
+            if "reserve_revenue" in rows[0]
+            else "Only energy is cleared here, so whatever a unit spends on being ready for "
+            "reserve earns nothing back."
+        )
+        found["worse_than_no_storage"] = (
+            f"These cost more than having no storage: {'; '.join(worse)}. {why}"
+        )
     for name, limit in (("shortage", "cap"), ("surplus", "floor")):
         if (mwh := max(row[f"{name}_mwh"] for row in rows)) > 1e-3:
             found[name] = (
