@@ -1,5 +1,7 @@
 """The back-test on a node's own prices."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import orjson
 import pytest
@@ -7,11 +9,17 @@ from pydantic import ValidationError
 
 from app.price_example import example_price_history
 from app.pricing.schema.issues import describe
+from app.pricing.schema.price_history import PriceHistory
+from app.pricing.schema.storage import StorageUnit
+from app.pricing.spreads.past import Past
+from app.pricing.spreads.trading import Trader
+from app.pricing.units import Units
 from app.studies.example import example_studies
 from app.studies.report import render
 from app.studies.requests import model_of
 from app.studies.running import jobs
 from app.studies.simulation.day_ahead_rules import factor_for
+from app.studies.simulation.fleet import Bids, Fleet
 
 UNIT = {"id": "unit", "power_mw": 1, "energy_mwh": 2, "efficiency": 1, "marginal_cost": 0}
 
@@ -74,6 +82,26 @@ def test_later_prices_change_no_earlier_day():
     ]
     assert len(honest) == 15
     assert all(one == other for one, other in honest)
+
+
+def test_following_targets_earns_what_clearing_the_offer_curves_does():
+    past = Past.of(PriceHistory.model_validate(example_price_history(2, 15)))
+    real = {"charge_taper_soc": 0.7, "discharge_taper_soc": 0.4, "self_discharge_per_hour": 0.02}
+    sizes = {"efficiency": 0.9, "marginal_cost": 5, "initial_soc": 0.5, "min_soc": 0.1}
+    trader, count = Trader(past, StorageUnit(**UNIT | real | sizes)), len(past)
+    values = -np.sort(-np.random.default_rng(0).uniform(0, 70, (count, 10)))
+    found = trader.profits(trader.targets(values.repeat(4, axis=1), slice(None)), 0)
+
+    units = Units.of([trader.unit], [past.time_of(step) for step in range(count + 1)], 2000)
+    case = SimpleNamespace(units=units, hours=np.full(count, 0.25))
+    fleet, earned = Fleet.first(case), []
+    for price, *bids in zip(past.real_time, *trader.bids(values), strict=True):
+        mw, asked = fleet.offers(Bids.equal(case, *bids))
+        output = (mw * np.where(mw > 0, price > asked, price < asked)).sum(axis=2)
+        earned.append(0.25 * (price * output - 5 * output.clip(0)).item())
+        fleet = fleet.after(output)
+    assert np.count_nonzero(earned) > count / 2
+    assert found[:-1] == pytest.approx(earned[:-1], abs=1e-9)
 
 
 def test_a_rule_is_scaled_only_where_it_is_positive():
