@@ -10,6 +10,7 @@ import yaml
 
 from app.cli.serve import serve
 from app.settings import Settings, usable_cores
+from app.studies.running.settings import StudySettings
 from tests.support import ROOT
 
 DOCKERFILE = (ROOT / "docker" / "Dockerfile").read_text()
@@ -57,7 +58,7 @@ def test_the_cores_counted_are_those_that_may_be_used():
     cores = os.sched_getaffinity(0)
     os.sched_setaffinity(0, {min(cores)})
     try:
-        assert usable_cores() == 1
+        assert usable_cores() == StudySettings().study_workers == 1
     finally:
         os.sched_setaffinity(0, cores)
 

@@ -13,6 +13,7 @@ from app.store.database import Database
 from tests.release.databases import KEYS, RELEASES, answers, known_to, load, recorded
 from tests.release.record import RETRIED
 from tests.support import ROOT
+from tests.support.everything import uses_of
 from tests.support.requests import bearer, by_hand, ok, post_run, problem
 
 OPERATOR = bearer(KEYS["operator"])
@@ -35,6 +36,12 @@ def test_a_released_database_opens_whole(release, engine, request, tmp_path, mak
     for run in runs:
         replay = ok(client.post(f"/v1/runs/{run['id']}/replay", headers=OPERATOR))
         assert replay["agrees"] and replay["same_input_hash"], replay
+    # Routes that came later must read what it stored, too.
+    for run in runs[1:]:
+        for call in uses_of(run):
+            response = client.request(**call, headers=OPERATOR)
+            assert response.is_success, response.text
+    ok(client.get("/v1/screenings/summary", headers=OPERATOR))
     new = post_run(client, by_hand(), headers=OPERATOR)
     assert ok(client.get("/v1/runs", headers=OPERATOR))["runs"][0]["id"] == new["id"]
 
