@@ -115,8 +115,10 @@ def test_prices_not_yet_known_age_the_last_that_is():
     node = {"price_model": example_price_model(), "latest_spread": None, "recent_prices": recent}
     late = priced(request([15] * 24, node=node))["nodes"][0]
     prompt = priced(request([15] * 25, node=node | {"recent_prices": None, "latest_spread": 50}))
-    for name in ("expected_price", "ceiling_margin"):
-        assert late[name] == pytest.approx(prompt["nodes"][0][name][1:])
+    assert late["expected_price"] == pytest.approx(prompt["nodes"][0]["expected_price"][1:])
+    # The six spreads known average a third of a scale, which widens the margin by two thirds.
+    widened = np.multiply(prompt["nodes"][0]["ceiling_margin"][1:], 5 / 3)
+    assert late["ceiling_margin"] == pytest.approx(widened, abs=1e-3)
 
 
 def test_outages_and_awards_reach_the_curves():

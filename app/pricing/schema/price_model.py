@@ -130,7 +130,8 @@ class SpreadModel(Input):
 class CeilingMargins(Input):
     """How far the value of stored energy in hindsight came out above the model's, on past days.
 
-    The scale here is that of the mean absolute day-ahead price in the next 12 hours.
+    The scale here is that of the mean absolute day-ahead price in the next 12 hours. With
+    `recent_prices`, it grows by twice the last day's mean absolute spread in scales.
     """
 
     days: Count = doc("Past days on which this was measured.", "count", ge=0, le=10**6)

@@ -55,7 +55,7 @@ class NodePrices(Input):
     )
     recent_prices: PricePairs | None = doc(
         "In place of `latest_spread`, and better: the prices up to `start`, in intervals of the "
-        "model's length. Six hours are enough. End with null for those not yet known.",
+        "model's length. Send the last 24 hours. End with null for those not yet known.",
         default=None,
     )
 
@@ -71,7 +71,7 @@ class NodePrices(Input):
         if self.latest_spread is not None:
             raise InputError(("latest_spread",), "recent_prices holds it already. Remove one.")
         count = len(self.recent_prices.day_ahead)
-        fix = "Send the last six hours."
+        fix = "Send the last 24 hours."
         require_at_most(("recent_prices",), "The number of prices", count, MAX_RECENT_PRICES, fix)
         return self
 

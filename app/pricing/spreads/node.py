@@ -36,20 +36,19 @@ class PricedNode:
             np.repeat(node.day_ahead, self._parts), np.repeat(node.later_day_ahead, per_hour)
         ]
         self._outlook = Outlook.of(States(model), edges, published)
-        self._start = self._knowledge()
-        self._chances = onward(self._start.chances[-1], self._outlook.chain, self._count)
-        lead = self._start.age_minutes[-1] + (edges[self._last_steps] - edges[0]) / 60
-        self._margin = self._outlook.margin_scale(self._last_steps) * margins(
-            model.ceiling_margins, request.ceiling_coverage, lead, self._start.level_known[-1]
-        )
+        self._start = self._knowledge().at(-1)
+        self._chances = onward(self._start.chances, self._outlook.chain, self._count)
+        later = (edges[self._last_steps] - edges[0]) / 60
+        in_scales = margins(model.ceiling_margins, request.ceiling_coverage, self._start, later)
+        self._margin = in_scales * self._outlook.margin_scale(self._last_steps)
 
     @property
     def knows_level(self) -> bool:
-        return bool(self._start.level_known[-1])
+        return bool(self._start.level_known)
 
     @property
     def knows_spread(self) -> bool:
-        return bool(np.isfinite(self._start.age_minutes[-1]))
+        return bool(np.isfinite(self._start.age_minutes))
 
     def result(self) -> NodeResult:
         prices = self._outlook.states.prices(self._outlook.day_ahead[: self._count], self._limits)
@@ -119,7 +118,7 @@ class PricedNode:
             physics, values = self._recurse(
                 unit.at_limit_price(prices[:, None]), has_terminal, True
             )
-            moves, chances = values.end_soc[: self._count], self._start.chances[-1]
+            moves, chances = values.end_soc[: self._count], self._start.chances
             by_step = expected_discharge(physics, moves, self._outlook.chain, chances, soc)
             return self._by_interval(by_step)
 

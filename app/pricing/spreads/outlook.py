@@ -11,7 +11,7 @@ from app.pricing.curves import chain
 from app.pricing.curves.physics import CHARGE, DISCHARGE, Physics
 from app.pricing.schema.price_model import CeilingMargins
 from app.pricing.spreads.clock import DAY, HOUR, local_hours
-from app.pricing.spreads.states import States
+from app.pricing.spreads.states import Knowledge, States
 
 _MARGIN_HOURS = 12
 _LEAST_GRID, _MOST_GRID = 40, 480
@@ -60,15 +60,16 @@ class Outlook:
 
 
 def margins(
-    table: CeilingMargins, coverage: float, lead_minutes: Floats, level_known: Floats
+    table: CeilingMargins, coverage: float, known: Knowledge, later: Floats | float = 0
 ) -> Floats:
-    """In scales, what a ceiling adds to the opportunity price. It is never negative."""
+    """In scales, what a ceiling adds to the opportunity price, `later` minutes after `known`."""
 
     def read(rows: list[list[float]]) -> Floats:
         by_lead = [np.interp(coverage, table.coverages, row) for row in rows]
-        return np.interp(lead_minutes, table.lead_minutes, by_lead)
+        return np.interp(known.age_minutes + later, table.lead_minutes, by_lead)
 
-    return np.where(level_known, read(table.given_recent), read(table.given_latest)).clip(0)
+    found = np.where(known.level_known, read(table.given_recent), read(table.given_latest))
+    return known.widening * found.clip(0)
 
 
 def grid_for(physics: Physics, cells: int) -> int:

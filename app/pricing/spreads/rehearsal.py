@@ -17,8 +17,8 @@ _COVERAGES = (0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.925, 0.95, 0.965, 0.98, 0.99, 0.9
 # By the last of these, the prices that were known are taken to say nothing.
 _LEAD_MINUTES = (0, 60, 180, 720)
 _CASES_PER_DAY = 24
-# The running mean has all but forgotten what lies this many half-lives back.
-_HALF_LIVES = 12
+# What a run is given in `recent_prices`.
+_RECENT_MINUTES = 1440
 
 
 class Played(NamedTuple):
@@ -41,8 +41,7 @@ class PastDay:
         edges = self._past.time_of(steps.start).timestamp() + seconds * ahead
         published = self._past.published(steps.start)[: len(edges) - 1]
         self.outlook = Outlook.of(states, edges, published)
-        memory = _HALF_LIVES * states.model.half_life_minutes + _LEAD_MINUTES[-2]
-        self._remembered = int(memory * 60 / seconds) + 1
+        self._remembered = int((_RECENT_MINUTES + _LEAD_MINUTES[-2]) * 60 / seconds) + 1
 
     def values(self, cells: int, chosen: Indices) -> Floats:
         """By chosen step, state and cell."""
@@ -56,7 +55,7 @@ class PastDay:
         chances = np.array(
             [self.states.after(knowledge.chances[r], hours[r + 1 : r + lead + 2]) for r in rows]
         )
-        return Knowledge(chances, knowledge.age_minutes[rows], knowledge.level_known[rows])
+        return knowledge.at(rows)._replace(chances=chances)
 
     def play(self, table: CeilingMargins, coverage: float) -> tuple[Played, Played]:
         """With a run for each step that has `recent_prices`, and one that has `latest_spread`."""
@@ -66,7 +65,7 @@ class PastDay:
 
         def played(known: Knowledge) -> Played:
             values = (known.chances[:, None] @ by_state)[:, 0]
-            margin = scale * margins(table, coverage, known.age_minutes, known.level_known)
+            margin = scale * margins(table, coverage, known)
             ceilings, _ = self.trader.bids(in_tenths(values) + margin[:, None])
             own = values.reshape(self._count, cells, -1).mean(axis=2)
             return Played(self.trader.targets(own, self.steps), ceilings)
@@ -136,9 +135,11 @@ def _excess(day: PastDay, turn: int) -> Floats:
     truthful = day.trader.truthful(day.steps.start, chosen)
     usual = day.states.usual[past.hours_of_day[day.steps][chosen]]
     leads = [minutes // past.history.interval_minutes for minutes in _LEAD_MINUTES[:-1]]
-    chances = [
-        [*(day.known(chosen, alone, lead).chances for lead in leads), usual]
-        for alone in (False, True)
-    ]
-    values = np.einsum("klcs,cst->klct", chances, by_state)
-    return (truthful - values) / day.outlook.margin_scale(chosen)[:, None]
+    scale = day.outlook.margin_scale(chosen)
+
+    def excess(known: Knowledge) -> Floats:
+        values = (known.chances[:, None] @ by_state)[:, 0]
+        return (truthful - values) / (scale * known.widening)[:, None]
+
+    by_lead = [[day.known(chosen, alone, lead) for lead in leads] for alone in (False, True)]
+    return np.array([list(map(excess, [*own, own[-1]._replace(chances=usual)])) for own in by_lead])

@@ -131,7 +131,7 @@ def _faults(request: PriceRunRequest, node: Node, priced: _Priced) -> Iterator[t
         yield (
             "few_recent_prices",
             "recent_prices holds too few prices to tell the level of the spread, so only the "
-            "latest was used. Send the last six hours.",
+            "latest was used. Send the last 24 hours.",
         )
     if sum(request.minutes) / 60 + len(node.later_day_ahead) < _ADVISED_HOURS:
         yield (

@@ -7,7 +7,7 @@ one step only.
 
 from functools import cached_property
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.signal import lfilter
@@ -19,6 +19,8 @@ from app.pricing.schema.price_model import SpreadModel
 # The running mean counts as known once it has this much of its weight: two half-lives of prices.
 _KNOWN_WEIGHT = 0.75 - 1e-9
 _DAYS_TO_SETTLE = 4
+# Margins grow by twice the mean size of a day's spreads, none of which counts as over three scales.
+_WIDENING, _WIDEST_SPREAD = 2.0, 3.0
 
 
 class Knowledge(NamedTuple):
@@ -30,6 +32,11 @@ class Knowledge(NamedTuple):
     """From the end of the last step that had a price to the end of this one. Infinite if none."""
     level_known: Mask
     """Whether enough prices led up to that one to tell the level."""
+    widening: Floats
+    """A factor on the ceilings' margins for the last day's spreads; 1 if the level is not known."""
+
+    def at(self, steps: Any) -> "Knowledge":
+        return self._make(each[steps] for each in self)
 
 
 def scale_of(day_ahead: Floats, least_scale: float) -> Floats:
@@ -101,7 +108,15 @@ class States:
             hour, has_any = hours_of_day[step], last[step] >= 0
             chances[step] = chances[step - 1] @ self.by_hour[hour] if has_any else self.usual[hour]
         age = np.where(last < 0, np.inf, (steps - last) * model.interval_minutes)
-        return Knowledge(chances, age, level_known[last] & (last >= 0))
+        level_known = level_known[last] & (last >= 0)
+        return Knowledge(chances, age, level_known, 1 + level_known * self._widening(spreads))
+
+    def _widening(self, spreads: Floats) -> Floats:
+        seen, day = ~np.isnan(spreads), 1440 // self.model.interval_minutes
+        sizes = np.where(seen, np.minimum(abs(spreads), _WIDEST_SPREAD), 0)
+        so_far = np.pad(np.cumsum([sizes, seen], axis=1), [(0, 0), (day, 0)])
+        total, count = so_far[:, day:] - so_far[:, :-day]
+        return _WIDENING * total / np.maximum(count, 1)
 
     def after(self, chances: Floats, hours_of_day: Indices) -> Floats:
         """The probability of each state after whole steps in these hours."""
