@@ -1,6 +1,7 @@
 """Storage bids from a table with a row for each curve, point or step, ready for a screening."""
 
 import math
+import re
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Sequence
@@ -27,6 +28,7 @@ from app.imports.series.stamps import HOUR
 from app.imports.series.timeline import Timeline, read_timeline
 from app.imports.series.window import Window, narrow, whole_or_window
 from app.imports.sources import Source, split_options
+from app.imports.tables.numbers import is_missing
 from app.imports.tables.table import Table
 from app.imports.tables.units import unit_in
 from app.market.offers import OfferStep
@@ -245,7 +247,8 @@ def _steps(table: Table, stretches: tuple[Stretch, ...], most: int) -> list[Offe
 
 
 def _id(fields: dict[str, Any]) -> str:
-    if not 0 < len(name := str(fields.get("id", ""))) <= 128:
+    name = str(fields.get("id", ""))
+    if is_missing(name) or re.fullmatch(r"#[A-Z/0]+[!?]", name) or len(name) > 128:
         raise InputError((), "The unit's id is missing, or has over 128 characters. Correct it.")
     return name
 

@@ -45,7 +45,11 @@ PGLIB_UC = Format(
     r'(?s)\{.*?"(time_periods|thermal_generators)"\s*:',
     "Send it to the pglib-uc reader.",
 )
-JSON = Format("JSON", r'\{|\[\s*[\[{\]]|\[\s*[-\d"][^\]]*,', f"If it lists records: {_TABLE}")
+JSON = Format(
+    "JSON",
+    r'(?:(?:```|//).*\s*)?(?:\{|\[\s*[\[{\]]|\[\s*[-\d"][^\]]*,)',
+    f"If it lists records: {_TABLE}",
+)
 TABLE = Format("a table", r"(?:[^\n%#=]*[,;\t|][^\n=]*(?:\n|$)){2}", _TABLE)
 _TEXT = (
     Format(

@@ -118,6 +118,14 @@ def test_caisos_bids_hold_for_several_hours():
     assert "Rows 2 and 8 are different bids of one unit" in refusal(overlapping, read)
 
 
+def test_a_point_is_not_lost_to_another_spelling():
+    assert brief(read(CAISO.replace(",EN,", ",en.,", 1))) == brief(read(CAISO))
+    assert "similar_ids" in codes(read(LONG.replace("902", "a").replace("a,", "A,", 1)))
+    assert "id is missing" in refusal(LONG.replace("902", "#DIV/0!", 1), read)
+    names, row = WIDE.replace("Curve-", "qse_submitted_curve_").splitlines()
+    assert read(f"{names}\n{row}")["bids"] == read(WIDE, timezone=CHICAGO)["bids"]
+
+
 def test_bids_that_are_hours_apart_still_last_an_hour():
     file = "id,Interval End,mw_1,price_1\na,2031-05-14T06:00Z,5,1\na,2031-05-14T18:00Z,5,1"
     assert [at for _, at, _ in brief(read(file))] == ["14 05:00", "14 17:00"]

@@ -16,17 +16,21 @@ import pytest
 from app.api import import_examples
 from app.imports import grids
 from app.imports.answers import as_json
+from app.imports.bids import read_bids
 from app.imports.content import MAX_BYTES
 from app.imports.fleet.reader import read_generators, read_storage
 from app.imports.grids import delimited
 from app.imports.grids import workbook as workbooks
 from app.imports.matpower import read_matpower
-from app.imports.options import FleetOptions, PglibOptions, SeriesOptions
+from app.imports.options import BidOptions, FleetOptions, PglibOptions, SeriesOptions
 from app.imports.pglib_uc import read_pglib_uc
 from app.imports.series.reader import read_series
 from app.pricing.failures import InputError
-from tests.imports.files import NEW_YORK, counting, refusal, workbook
+from tests.imports.files import NEW_YORK, counting, refusal, workbook, zipped
+from tests.imports.test_bids import CAISO, LONG, WIDE
 from tests.imports.test_fleets import CASE
+from tests.imports.test_layouts import HUBS, RECORDS, day
+from tests.imports.test_offers import ERCOT, RTS, RTS_STORAGE
 
 ROUNDS = int(os.environ.get("STOREBID_TEST_FUZZ_ROUNDS", 250))
 BOOK = workbook(A=[["Time", "MW"], *([datetime(2024, 11, 3, h), 1.5] for h in (0, 1, 1, 2))])
@@ -136,11 +140,18 @@ SERIES = [
     counting("Date,From,To,MW", [f"03.11.24,{h}:00,{h + 1}:00" for h in (4, 5)]),
     "Date," + ",".join(f"HE{h}" for h in range(1, 25)) + "\n2024-01-15" + ",1" * 24,
 ]
+DAYS = "HE,2024-11-02,2024-11-03" + "".join(f"\n{hour},1,2" for hour in AUTUMN)
+BATTERY = """\
+id,power_mw,Duration,RTE,marginal_cost,initial_soc (MWh),end_soc_min_1,terminal_curve_1
+a,10,4,81%,8,20,0.1,30
+"""
 CHOICES = {
     "column": [["MW"], ["*"], ["#2"]],
     "gaps": ["null"],
     "stamps": ["start", "end"],
-    "duplicates": ["last"],
+    "duplicates": ["last", "sum"],
+    "date": ["2024-11-03"],
+    "to": ["2024-11-03", "2031-05-15"],
     "hour_numbers": ["clock", "elapsed"],
     "repeated_hour": ["later_first"],
     "interval_minutes": [7, 30, 1440],
@@ -175,6 +186,17 @@ def series_options(chance):
     return [SeriesOptions.model_validate(given | {"timezone": zone})]
 
 
+def fleet_options(chance):
+    skip = chance.choice(["skip", "refuse"])
+    return [FleetOptions(invalid_rows=skip, curve=chance.choice([None, "sloped", "steps_from"]))]
+
+
+def bid_options(chance):
+    [given], [fleet] = series_options(chance), fleet_options(chance)
+    shared = given.model_dump(by_alias=True, include=set(BidOptions.model_fields))
+    return [BidOptions.model_validate(fleet.model_dump() | shared)]
+
+
 @pytest.mark.parametrize(
     ("reader", "samples", "options"),
     [
@@ -182,6 +204,14 @@ def series_options(chance):
         (read_series, [BOOK, gzip.compress(SERIES[0].encode(), mtime=0)], series_options),
         (read_generators, [import_examples.GENERATORS], lambda _: [FleetOptions()]),
         (read_storage, [import_examples.STORAGE], lambda _: [FleetOptions()]),
+        (
+            read_series,
+            [HUBS, json.dumps(RECORDS), DAYS, zipped(a=day(14), b=day(15))],
+            series_options,
+        ),
+        (read_generators, [RTS, ERCOT, "id,step,mw,price\na,1,5,2\na,2,9,3"], fleet_options),
+        (read_storage, [RTS_STORAGE, BATTERY], fleet_options),
+        (read_bids, [WIDE, LONG, CAISO, import_examples.BIDS], bid_options),
         (read_matpower, [CASE, import_examples.MATPOWER], lambda _: []),
         (read_pglib_uc, [import_examples.PGLIB_UC], lambda _: [PglibOptions(ramps=True)]),
     ],

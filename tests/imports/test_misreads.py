@@ -137,6 +137,8 @@ def with_column(field, name, value):
         ("power_mw", "Power (W)", 3e6, 3),
         ("energy_mwh", "Volume GWh", 0.07, 70),
         *(("energy_mwh", name, 5, 50) for name in ("Duration (h)", "max_hours", "StorageDuration")),
+        ("energy_mwh", "DURATION (H)", 5, 50),
+        ("energy_mwh", "Duration (min)", 30, 5),
         ("energy_mwh", "Energy at 4 hours", 5, 5),
         ("initial_soc", "Charge (MWh)", 10, 0.25),
         ("initial_soc", "soc_pct", 35, 0.35),
@@ -159,6 +161,7 @@ def test_a_storage_column_in_another_unit_is_converted(field, name, value, expec
     [
         ("marginal_cost", "Wear ($/cycle)", "is in $/cycle"),
         ("power_mw", "max_hours", "is in hours"),
+        ("energy_mwh", "Duration in days", "is in days"),
         ("charge_power_mw", "p_min_pu", "is in p.u."),
         ("energy_mwh", "Usable percent", "is in %"),
         ("self_discharge_per_hour", "Loss (%/day)", "is in %/day"),

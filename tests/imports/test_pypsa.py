@@ -128,6 +128,10 @@ def test_one_island_is_read_and_a_ramp_is_by_the_hour():
     assert alone["generators"][0]["ramp_mw_per_hour"] == 400 * 0.4 / 2
 
 
+def test_columns_in_another_order_and_case():
+    assert pypsa(folder(loads="Bus,Name\n1,l1\nb,lb\n")) == pypsa(folder())
+
+
 def test_load_that_moves_between_buses_is_pointed_out():
     case = pypsa(folder(loads__p_set=",l1,lb\n0,100,0\n1,0,100\n2,50,50\n"))
     assert any("misplaces up to 50 MW" in text for text in case["ignored"])
@@ -143,11 +147,13 @@ def test_load_that_moves_between_buses_is_pointed_out():
         ({"loads__p_set": ",l1\n0,1\n1,2\n"}, "not one row for each snapshot"),
         ({"loads__p_set": ",l1\n0,1\n1,\n2,3\n"}, "lacks a value for 'l1'"),
         ({"loads__p_set": ",l1\n0,1\n1,lots\n2,3\n"}, "'l1' has 'lots'"),
+        ({"loads__p_set": ",L1\n0,1\n1,2\n2,3\n"}, "'L1', which is not in loads"),
+        ({"snapshots": "snapshot\n14-May-31 00:00\n"}, "not rising ISO 8601 times"),
         ({"lines": FOLDER["lines"].replace("Al/St", "Other")}, "calculate_dependent_values"),
         ({"snapshots": ",period,timestep\n0,2031,1\n"}, "investment periods"),
         ({"generators__marginal_cost__pw": "x"}, "Piecewise marginal costs"),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_a_fault_in_a_network_is_named(changes, message):
     assert message in refusal(folder(**changes), pypsa)

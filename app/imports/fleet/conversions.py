@@ -6,7 +6,7 @@ import numpy as np
 
 from app.imports.fleet.formulas import Values
 from app.imports.messages import shown
-from app.imports.tables.table import Table, key
+from app.imports.tables.table import Table
 from app.imports.tables.units import unit_of
 from app.pricing.failures import InputError
 from app.pricing.schema.storage import TELEMETRY_MARGIN
@@ -15,7 +15,10 @@ SAME, PERCENT = "x", "x / 100"
 
 _MEGA = {"": 1e-6, "k": 1e-3, "m": 1, "g": 1e3, "t": 1e6}
 _IN_AN_HOUR = {"s": 3600, "m": 60, "h": 1}
-_HOURS = re.compile(r"(?i)(?<![\d/])(?<!\d )(?<!per )\b(hours|hrs?)$")
+# Not `at 4 hours` or `per hr`.
+_DURATION = re.compile(
+    r"(?<![\d/])(?<!\d )(?<!per )(?:\b(hours|hrs?|minutes|mins|days)|[(\[](h|hour|min|d))[)\]]?$"
+)
 _HEAT = re.compile(r"(?i)(mm?|k)?(btu|j) ?/ ?[km]wh|(?<=/) ?(mm?btu|gj|mwh|therm)|gj ?/ ?mwh")
 _MONEY = r"(?:[$€£]|usd|eur|gbp)"
 
@@ -50,11 +53,12 @@ def _unit_named(table: Table, index: int, field: str, own: str) -> str:
     if unit := unit_of(table, index):
         # The 1 in `Offer $/MW1` numbers the step.
         return unit.rstrip("0123456789") if field[-1].isdigit() else unit
-    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
-    is_time = _HOURS.search(name) or (own != "minutes" and name.lower().endswith("duration"))
-    return (
-        "hours" if is_time and own in ("MW", "MWh", "minutes") and key(name) != key(field) else ""
-    )
+    if own not in ("MW", "MWh", "minutes"):
+        return ""
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
+    if found := _DURATION.search(name):
+        return {"h": "hours", "m": "minutes", "d": "days"}[(found[1] or found[2])[0]]
+    return "hours" if own != "minutes" and re.search(r"\bduration\b", name) else ""
 
 
 def _formula(field: str, own: str, unit: str, values: Values) -> str | None:
@@ -74,8 +78,8 @@ def _formula(field: str, own: str, unit: str, values: Values) -> str | None:
     if own == "MW":
         return times(_MEGA[found[1]]) if (found := re.fullmatch("([kmg]?)w", unit)) else None
     if own == "MWh":
-        if is_hours and field == "energy_mwh":
-            return "x * power_mw"
+        if (is_hours or unit == "minutes") and field == "energy_mwh":
+            return "x * power_mw" if is_hours else "x / 60 * power_mw"
         return times(_MEGA[energy[1]]) if energy else None
     if own == "MW/h":
         found = re.fullmatch(r"([kmg])w(?:/([1-9]\d{0,3})?([smh])[a-z]*)?", unit)
@@ -91,7 +95,7 @@ def _formula(field: str, own: str, unit: str, values: Values) -> str | None:
             return PERCENT
         return SAME if re.fullmatch(r"p\.?u\.?", unit) else None
     if own == "minutes":
-        return times(60) if is_hours else None
+        return times(60) if is_hours else SAME if unit == "minutes" else None
     return None if re.search("[kg]w|^k", unit) else SAME
 
 

@@ -13,7 +13,7 @@ from app.imports.options import Shape
 from app.imports.series.layout import names_only_time
 from app.imports.series.stamps import starts_with_day
 from app.imports.tables.numbers import is_missing, is_number
-from app.imports.tables.table import key
+from app.imports.tables.table import key, loosely
 from app.pricing.failures import InputError
 from app.pricing.schema.sizes import MAX_COST_PIECES
 
@@ -70,6 +70,11 @@ def grouped(sheet: Sheet, same_curve: Callable[[Row], Hashable]) -> list[list[Ro
     groups: dict[Hashable, list[Row]] = {}
     for row in sheet.table.rows:
         groups.setdefault(same_curve(row), []).append(row)
+    spellings: dict[str, str] = {}
+    for name in dict.fromkeys(map(sheet.name, sheet.table.rows)):
+        if (other := spellings.setdefault(loosely(name), name)) != name:
+            doubt = f"{shown(other)} and {shown(name)} were read as two units."
+            sheet.table.warn("similar_ids", f"{doubt} If they are one, spell it one way.")
     return list(groups.values())
 
 
@@ -123,7 +128,9 @@ def _require_one_curve(sheet: Sheet, rows: list[Row], fields: list[dict[str, Any
         if len(cells := {row.at(index) for row in rows}) == 1:
             continue
         is_time = names_only_time(table.name(index)) or starts_with_day(first.at(index))
-        is_label = len(cells) == len(rows) or all(is_number(cell) for cell in cells if cell)
+        # Each point may have a label such as B2, or numbers of its own.
+        is_label = len(cells) == len(rows) and all(re.search(r"\d", cell) for cell in cells)
+        is_label |= all(is_number(cell) for cell in cells if cell)
         if (is_time or not is_label) and not numbers_points(table.name(index)):
             other = next(row for row in rows if row.at(index) != first.at(index))
             raise InputError(

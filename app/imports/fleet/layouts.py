@@ -30,19 +30,19 @@ _ERCOT_DAM = "ERCOT's 60-day DAM disclosure"
 _ERCOT_SCED = "ERCOT's 60-day SCED disclosure"
 _ERCOT_SLOPES = [
     Layout(name, (sign,), {"curve": "sloped"}, always=True)
-    for name, sign in ((_ERCOT_DAM, "QSE submitted Curve-MW1"), (_ERCOT_SCED, "SCED1 Curve-MW1"))
+    for name, sign in ((_ERCOT_DAM, "QSE submitted Curve*MW1"), (_ERCOT_SCED, "SCED1 Curve*MW1"))
 ]
 _ERCOT_CLOCK = {"timezone": "America/Chicago", "date_order": "month_first"}
 
 
 def _ercot(name: str, curve: str, *more: str, **options: Any) -> Layout:
-    pairs = ["id=Resource Name", f"mw_*={curve}-MW*", f"price_*={curve}-Price*", *more]
-    return Layout(name, (f"{curve}-MW1",), {"map": pairs, **options})
+    pairs = ["id=Resource Name", f"mw_*={curve}*MW*", f"price_*={curve}*Price*", *more]
+    return Layout(name, (f"{curve}*MW1",), {"map": pairs, **options})
 
 
 def _caiso(*more: str, **options: Any) -> Layout:
     pairs = ["id=RESOURCEBID_SEQ", "mw=SCH_BID_XAXISDATA", "price=SCH_BID_Y1AXISDATA", *more]
-    energy = ["MARKETPRODUCTTYPE=EN", "RESOURCE_TYPE=GENERATOR"]
+    energy = ["MARKETPRODUCTTYPE=EN*", "RESOURCE_TYPE=GENERATOR*"]
     reading = {"map": pairs, "where": energy, "curve": "steps_from", **options}
     return Layout("CAISO's public bids", ("RESOURCEBID_SEQ", "SCH_BID_XAXISDATA"), reading)
 
@@ -63,9 +63,9 @@ GENERATORS = [
     _ercot(
         _ERCOT_DAM,
         "QSE submitted Curve",
-        derive=["max_mw=min([HSL], max([QSE submitted Curve-MW*]))"],
+        derive=["max_mw=min([HSL], max([QSE submitted Curve*MW*]))"],
     ),
-    _ercot(_ERCOT_SCED, "SCED1 Curve", derive=["max_mw=min([HSL], max([SCED1 Curve-MW*]))"]),
+    _ercot(_ERCOT_SCED, "SCED1 Curve", derive=["max_mw=min([HSL], max([SCED1 Curve*MW*]))"]),
     _caiso(),
     Layout(
         "RTS-GMLC's gen.csv",

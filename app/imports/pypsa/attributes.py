@@ -31,6 +31,7 @@ class Component:
         self.name, self._tables, self._snapshots = name, tables, snapshots
         self.table = tables[name](ALL) if name in tables else pd.DataFrame()
         _require_distinct(self.table, name)
+        self._every_name = self.table.index
         self._used: set[str] = set()
 
     @property
@@ -76,10 +77,15 @@ class Component:
             return pd.DataFrame()
         rows = rows or self._snapshots.rows
         table, labels = self._tables[name](rows), self._snapshots.labels[rows]
-        is_labelled = not table.index.astype(str).str.isdigit().all()
+        is_labelled = not table.index.astype(str).str.fullmatch(r"\d+(\.0)?").all()
         if len(table) != len(labels) or (is_labelled and list(table.index) != labels):
             raise InputError((), f"{name} has not one row for each snapshot, in order. Correct it.")
         _require_distinct(table.iloc[:0], name)
+        if len(unknown := table.columns.difference(self._every_name)):
+            fault = (
+                f"{name} has a column for {shown(str(unknown[0]))}, which is not in {self.name}."
+            )
+            raise InputError((), f"{fault} Correct its name, or remove it.")
         values = _numeric(table.loc[:, table.columns.isin(self.names)], name)
         if len(empty := values.columns[values.isna().any()]):
             raise InputError((), f"{name} lacks a value for {shown(empty[0])}. Fill it.")
@@ -133,7 +139,7 @@ def read_snapshots(tables: Tables, options: PypsaOptions) -> Snapshots:
         60 * weightings.iloc[:, 0].to_numpy() if weightings.size else np.full(len(labels), 60.0)
     )
     first, last, start, minutes = 0, len(labels), None, weighted
-    if labels.str.match(r"\d+[-/.]\d+[-/.]\d").any():
+    if labels.str.contains(r"\d[-/.:]\w").any():
         seconds = _instants(labels, options.timezone or "UTC")
         apart = np.diff(seconds) / 60
         if len(apart) and not np.allclose(apart, weighted[:-1]):

@@ -72,7 +72,8 @@ class Case:
         unused = [f"Of {c.name}: {', '.join(own[:50])}" for c in self._read if (own := c.unused())]
         unused += ["The snapshots' weightings"] * self.snapshots.is_weighted
         minutes, zone = self.snapshots.minutes, self.options.timezone
-        in_utc = ["Snapshots with no offset are in UTC."] * bool(self.snapshots.start and not zone)
+        times = [] if zone else ["Snapshots with no offset are in UTC."]
+        times = times if self.snapshots.start else ["The snapshots are not times: add a start."]
         return {
             "start": self.snapshots.start,
             "interval_minutes": minutes if len(set(minutes)) > 1 else minutes[0],
@@ -81,7 +82,7 @@ class Case:
             "storage": storage,
             "network": network,
             "ignored": [*counted(self.ignored), *unused],
-            "notes": [*in_utc, *counted(self.notes)],
+            "notes": [*times, *counted(self.notes)],
         }
 
     def _component(self, name: str, most: int, *ends: str) -> Component:
@@ -91,6 +92,11 @@ class Case:
         self.ignored[f"Inactive {name}"] = component.keep(component.flags("active", True))
         self._read.append(component)
         for end in ends:
+            if len(component.names) and end not in component.table:
+                held = listed(list(map(str, component.table.columns)))
+                raise InputError(
+                    (), f"{name} has no {end}. Its first row must name it, beside {held}."
+                )
             buses = component.texts(end)
             if len(unknown := buses[~buses.isin(self.buses.names)]):
                 place = f"In {name}, the {end} of {shown(unknown.index[0])}"

@@ -71,9 +71,13 @@ class _Folder:
             raise InputError((), f"{place} is not valid CSV: {shown(str(error), 100)}.") from None
         cells = cells.fillna("").map(str.strip)
         cells = cells[(cells != "").any(axis=1) | (cells.index == 0)]
-        table = cells.iloc[1:, 1:].set_axis(list(cells.iloc[0, 1:]), axis=1)
-        table = table.set_axis(pd.Index(list(cells.iloc[1:, 0]), name=cells.iat[0, 0]), axis=0)
-        return table.loc[:, table.columns != ""].iloc[rows]
+        # A series is headed by the names of components, and any other table by attributes.
+        is_series = "-" in name
+        names = [cell if is_series else cell.lower().replace(" ", "_") for cell in cells.iloc[0]]
+        first = names.index("name") if "name" in names and not is_series else 0
+        table = cells.iloc[1:].set_axis(names, axis=1)
+        table.index = pd.Index(list(table.iloc[:, first]), name=names[first])
+        return table.iloc[rows, [i for i, name in enumerate(names) if name and i != first]]
 
 
 class _NetCdf:

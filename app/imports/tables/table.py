@@ -48,6 +48,11 @@ def key(name: str) -> str:
     return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
+def loosely(cell: str) -> str:
+    """The same for two cells that may be one value, typed in two ways."""
+    return key(cell).rstrip(".")
+
+
 def fits(name: str, pattern: str) -> bool:
     """In a pattern, * stands for any text."""
     return fnmatchcase(key(name), key(pattern).replace("[", "[[]").replace("?", "[?]"))
@@ -213,7 +218,7 @@ class Table:
         """The cells that equal the value, or failing that, any of its parts between bars."""
         present = list(dict.fromkeys(row.at(index) for row in rows))
         same = {value} if value in present else {v for v in present if key(v) == key(value)}
-        if near := {v for v in present if key(v) == key(value)} - same:
+        if same and (near := {v for v in present if loosely(v) == loosely(value)} - same):
             self.warn("similar_values", f"Rows with {listed(sorted(near))} were left out by where.")
         for part in [] if same else value.split("|"):
             if not (found := {v for v in present if fits(v, part)}):
