@@ -125,7 +125,8 @@ def _read(
     """Every file's bids in time order, and one remark for each kind of warning."""
     import orjson
 
-    from app.imports.bids import bids_in, read_states
+    from app.imports.bids.reader import bids_in
+    from app.imports.bids.states import read_states
     from app.imports.content import files_in
     from app.imports.options import BidOptions
     from app.pricing.failures import InputError
@@ -188,10 +189,10 @@ def _with_bids_named(message: str, batch: list[_Bid]) -> str:
 
 def _summary(client: "Client", ids: list[str], bids: list[_Bid], system: str | None) -> list[Any]:
     if len(ids) <= _MOST_SCREENINGS:
-        return list(client._get("screenings", "summary", screening_id=ids)["units"])
+        return client.screening_summary(screening_id=ids)
     click.echo("The summary also counts other screenings of these units and times.", err=True)
     period = {"from": bids[0].at, "to": bids[-1].at + timedelta(seconds=1)}
-    units = client._get("screenings", "summary", system_id=system, **period)["units"]
+    units = client.screening_summary(system_id=system, **period)
     own = {bid.storage_id for bid in bids}
     return [unit for unit in units if unit["storage_id"] in own]
 

@@ -10,7 +10,7 @@ from click.testing import CliRunner
 import app.client
 from app.api import screener
 from app.cli.main import main
-from app.imports import bids as reader
+from app.imports.bids import reader
 from app.imports.options import BidOptions
 from tests.imports.files import codes, refusal, zipped
 from tests.support.requests import by_hand, ok, post_run

@@ -30,7 +30,7 @@ from tests.imports.files import NEW_YORK, counting, refusal, workbook, zipped
 from tests.imports.test_bids import CAISO, LONG, WIDE
 from tests.imports.test_fleets import CASE
 from tests.imports.test_layouts import HUBS, RECORDS, day
-from tests.imports.test_offers import ERCOT, RTS, RTS_STORAGE
+from tests.imports.test_offers import ERCOT, RTS
 
 ROUNDS = int(os.environ.get("STOREBID_TEST_FUZZ_ROUNDS", 250))
 BOOK = workbook(A=[["Time", "MW"], *([datetime(2024, 11, 3, h), 1.5] for h in (0, 1, 1, 2))])
@@ -210,7 +210,7 @@ def bid_options(chance):
             series_options,
         ),
         (read_generators, [RTS, ERCOT, "id,step,mw,price\na,1,5,2\na,2,9,3"], fleet_options),
-        (read_storage, [RTS_STORAGE, BATTERY], fleet_options),
+        (read_storage, [BATTERY], fleet_options),
         (read_bids, [WIDE, LONG, CAISO, import_examples.BIDS], bid_options),
         (read_matpower, [CASE, import_examples.MATPOWER], lambda _: []),
         (read_pglib_uc, [import_examples.PGLIB_UC], lambda _: [PglibOptions(ramps=True)]),

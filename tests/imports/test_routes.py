@@ -160,6 +160,17 @@ def test_one_command_fits_the_error_too(storebid, tmp_path):
     assert means == pytest.approx([-89, -88])
 
 
+def test_recent_load_is_cut_at_the_start_of_the_horizon(storebid, tmp_path):
+    times = [start.isoformat() for start, _ in intervals("2026-01-01", 6 * 20, 240, "UTC")]
+    (tmp_path / "days.csv").write_text(counting("Time,MW", times))
+    rest = (*BY_HAND, "--load", "days.csv", "--error-std-mw", "0", "--to", "2026-01-18T08:00")
+    rest += ("--from", "2026-01-18", "--save-request", "request.json", "--recent-load")
+    assert storebid(*rest, "days.csv").exit_code == 0
+    recent = json.loads((tmp_path / "request.json").read_text())["after_horizon"]
+    assert recent["net_load_mw"] == list(range(6 * 3, 6 * 17))
+    assert "It ends at 2026-01-17T00:00" in storebid(*rest, "days.csv?to=2026-01-17").stderr
+
+
 def test_one_command_prices_cases(storebid):
     rest = ("--error-std-mw", "0", "--json", "--storage")
     idle = "units.csv?set=initial_soc=0&set=available_mw=0"

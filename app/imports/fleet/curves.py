@@ -125,7 +125,8 @@ def _require_one_curve(sheet: Sheet, rows: list[Row], fields: list[dict[str, Any
             both = f"Rows {first.number} and {row.number} have the same id, but not the same"
             raise InputError((), f"{both} {min(differ)}. Give each unit its own id, or use where.")
     for index in set(range(len(table.names))) - set(sheet.used):
-        if len(cells := {row.at(index) for row in rows}) == 1:
+        cells = {row.at(index) for row in rows}
+        if len(cells) == 1 or len(set(map(loosely, cells))) == 1:
             continue
         is_time = names_only_time(table.name(index)) or starts_with_day(first.at(index))
         # Each point may have a label such as B2, or numbers of its own.

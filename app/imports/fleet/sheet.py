@@ -15,7 +15,7 @@ from app.imports.fleet.columns import Columns
 from app.imports.fleet.conversions import PERCENT, SAME, conversion
 from app.imports.fleet.fields import FLAG, TEXT, YES_NO, stem
 from app.imports.fleet.formulas import Formula, Undefined, Values
-from app.imports.grids import Row
+from app.imports.grids import Row, require_size
 from app.imports.messages import listed, shown
 from app.imports.options import Mark
 from app.imports.tables import numbers
@@ -62,6 +62,7 @@ class Sheet:
         self._invalid: list[tuple[str, str]] = []
         self._numeric_columns = list(dict.fromkeys([*self.numeric.values(), *self.inputs]))
         self.used = [*(index for own in columns.read.values() for index in own), *self.inputs]
+        require_size(cells=len(table.rows) * (len(self._numeric_columns) + len(columns.formulas)))
         table.keep_data(self._is_data, self.options.where)
         self._as_found = table.rows
 

@@ -5,7 +5,7 @@ from collections import Counter
 from datetime import date
 from typing import NamedTuple
 
-from app.imports.grids import Row
+from app.imports.grids import Row, require_size
 from app.imports.messages import listed
 from app.imports.options import SeriesOptions
 from app.imports.series.layout import Layout, NoDates, edge, find_layout
@@ -161,6 +161,7 @@ def _times_only(table: Table, options: SeriesOptions) -> Tidy | None:
         table.warn("date_assumed", f"The file has no dates, and was read as {day}. Give date.")
     named, taken = named_columns(table, options)
     width = len(table.names)
+    require_size(cells=width * len(table.rows))
     values = named + taken or list(range(width))
     table.keep_data(lambda row: _has_value(row, values) or _is_timed(row), options.where)
     table.header = Row(table.header.number, [*table.names, "Date given"])
