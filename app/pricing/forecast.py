@@ -13,13 +13,18 @@ from app.pricing.schema.request import RunRequest
 from app.pricing.schema.result import RunWarning
 from app.pricing.schema.uncertainty import TimeOfDay
 
+# In deviations. A mean error above this is more than the chance of a sample.
+_LARGE_BIAS = 0.5
+
 
 @dataclass(frozen=True)
 class Forecast:
     net_load: Floats
     errors: Errors
     ceiling_net_load: Floats
-    """The forecast plus the error's one-sided 1-ε quantile."""
+    """The forecast plus the error's one-sided quantile at the ceilings' coverage."""
+    persistence: Floats
+    """By interval, the correlation of its error with the one before, given `latest_error`."""
     warnings: list[RunWarning]
 
 
@@ -61,8 +66,17 @@ def forecast(request: RunRequest, times: Sequence[datetime]) -> Forecast:
         lower=np.minimum(moved(given.below(tail_below)), 0),
         upper=np.maximum(moved(given.above(tail_above)), 0),
     )
-    ceiling = net_load + moved(given.above(request.risk.epsilon))
-    return Forecast(net_load, errors, ceiling, warnings + _warnings(request, rows, errors))
+    beyond = 1 - request.ceiling_coverage if request.ceiling_coverage else request.risk.epsilon
+    ceiling = net_load + moved(given.above(beyond))
+    persistence = np.zeros(count)
+    if lasting := model.autocorrelation:
+        lags = np.diff([time.timestamp() for time in times[:-1]]) / 60 / lasting.lag_minutes
+        # Soon after `latest_error` the spread is still growing, and what is new in it is unrelated.
+        persistence[1:] = (
+            lasting.coefficient**lags * narrowing[:-1] / np.maximum(narrowing[1:], 1e-12)
+        )
+    warnings += _warnings(request, rows, errors)
+    return Forecast(net_load, errors, ceiling, np.minimum(persistence, 1), warnings)
 
 
 def _conditioning(
@@ -112,6 +126,17 @@ def _warnings(request: RunRequest, rows: Indices, errors: Errors) -> list[RunWar
                 message=f"In interval {outside.argmax()} the error's mean lies outside the range "
                 "covered, so the model books output that it keeps no room for, and prices can "
                 "mislead. Set forecast_error.center, or lower epsilon.",
+            )
+        )
+    biased = abs(errors.mean) > _LARGE_BIAS * np.sqrt(errors.variance) + 1e-6
+    if biased.any() and any(unit.provides_reserve for unit in request.storage):
+        warnings.append(
+            RunWarning(
+                code="uncentred_bias",
+                message=f"In interval {biased.argmax()} the error's mean is "
+                f"{errors.mean[biased.argmax()]:.6g} MW. Reserve serves the mean, and storage's "
+                "share of it moves no SoC, so the model counts it as free energy. Set "
+                "forecast_error.center to true, which adds the mean to the forecast.",
             )
         )
     if model.time_of_day and np.max(request.interval_minutes) > model.time_of_day.slot_minutes:

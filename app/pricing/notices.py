@@ -1,22 +1,41 @@
 """Warnings that follow from a run's solution."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
+from app.pricing.case import Mask
+from app.pricing.merit_order import merit_orders
+from app.pricing.outlook import Outlook
 from app.pricing.report import Answer
+from app.pricing.schema.fields import some
 from app.pricing.schema.result import RunWarning
 
 # Above this share of the peak net load a unit moves prices; docs/model.md has the measurements.
 PRICE_TAKER_SHARE = 0.005
+# A mean misleads if what it hides is further from it than this, in $/MWh.
+_HIDDEN_IN_A_SEGMENT, _HIDDEN_IN_AN_INTERVAL = 100.0, 20.0
+# Of a unit's range. An SoC limit that is missed by less is met.
+_SOC_NOISE = 1e-5
+
+Notice = tuple[str, str]
 
 
 def notices(answer: Answer) -> list[RunWarning]:
-    found = (*_imbalances(answer), *_fixed_directions(answer), *_curve_methods(answer))
+    checks = (
+        _imbalances,
+        _fixed_directions,
+        _curve_methods,
+        _no_value_after_horizon,
+        _soc_limits,
+        _coarse_segments,
+        _coarse_intervals,
+    )
+    found = (notice for check in checks for notice in check(answer))
     return [RunWarning(code=code, message=message) for code, message in found]
 
 
-def _imbalances(answer: Answer) -> Iterator[tuple[str, str]]:
+def _imbalances(answer: Answer) -> Iterator[Notice]:
     network = answer.request.network
     for code, mw, limit in (
         ("shortage", answer.shortage, "cap"),
@@ -26,9 +45,7 @@ def _imbalances(answer: Answer) -> Iterator[tuple[str, str]]:
         if total.any():
             where = ""
             if network is not None:
-                where = (
-                    f" at {_some([network.buses[b].id for b in np.flatnonzero(mw.any(axis=0))])}"
-                )
+                where = f" at {some([network.buses[b].id for b in np.flatnonzero(mw.any(axis=0))])}"
             yield (
                 code,
                 f"A {code} of up to {total.max():.6g} MW{where} is priced at the {limit} in "
@@ -42,13 +59,16 @@ def _imbalances(answer: Answer) -> Iterator[tuple[str, str]]:
     if uncovered.any():
         yield (
             "reserve_shortfall",
-            f"Generators and storage leave part of the error's range to shortage or surplus in "
+            f"Generators and storage cannot hold reserve for the error's whole range in "
             f"{uncovered.sum()} of {len(uncovered)} intervals, first at "
-            f"{answer.times[uncovered.argmax()]}. See uncovered_share.",
+            f"{answer.times[uncovered.argmax()]}; see uncovered_share. The paper's model prices "
+            "that at the cap or floor however unlikely such an error is, so prices and its curves "
+            "jump there. curve_method 'stochastic' weighs scarcity by its probability instead. A "
+            "higher risk.epsilon narrows the range.",
         )
 
 
-def _fixed_directions(answer: Answer) -> Iterator[tuple[str, str]]:
+def _fixed_directions(answer: Answer) -> Iterator[Notice]:
     layout = answer.schedule.layout
     if count := np.count_nonzero(layout.no_charge | layout.no_discharge):
         yield (
@@ -59,7 +79,7 @@ def _fixed_directions(answer: Answer) -> Iterator[tuple[str, str]]:
         )
 
 
-def _curve_methods(answer: Answer) -> Iterator[tuple[str, str]]:
+def _curve_methods(answer: Answer) -> Iterator[Notice]:
     if answer.request.curve_method == "stochastic":
         yield (
             "curves_approximate",
@@ -73,17 +93,102 @@ def _curve_methods(answer: Answer) -> Iterator[tuple[str, str]]:
             "get price_taker curves.",
         )
     case = answer.prepared.case
-    large = case.usable_mw.max(axis=0) > PRICE_TAKER_SHARE * abs(case.net_load).max()
-    units = np.flatnonzero(large & ~answer.valuation.by_system.all(axis=1))
-    if len(units):
+    least = PRICE_TAKER_SHARE * abs(case.net_load).max()
+    power = case.usable_mw.max(axis=0) * ~answer.valuation.by_system.all(axis=1)
+    if power.sum() > least:
+        large = _named(answer, power > least) or "The units together"
         yield (
             "price_taker_too_large",
-            f"{_some([answer.request.storage[unit].id for unit in units])}: above "
-            f"{PRICE_TAKER_SHARE:.1%} of the peak net load, a unit moves prices and a price_taker "
-            "curve can mislead. Ask for exact curves with system_curves.",
+            f"{large}: above {PRICE_TAKER_SHARE:.1%} of the peak net load, storage moves prices, "
+            "and price_taker curves and their ceilings can mislead. Ask for curve_method "
+            "'stochastic', or for exact curves with system_curves.",
         )
 
 
-def _some(names: Sequence[str]) -> str:
-    shown = ", ".join(f"'{name}'" for name in names[:10])
-    return shown if len(names) <= 10 else f"{shown} and {len(names) - 10} more"
+def _no_value_after_horizon(answer: Answer) -> Iterator[Notice]:
+    request = answer.request
+    worthless = np.array([unit.terminal is None for unit in request.storage])
+    if request.publish and not request.models_following_days and worthless.any():
+        yield (
+            "no_value_after_horizon",
+            f"{_named(answer, worthless)}: energy left after the last interval counts as "
+            "worthless, so bids and ceilings can fall below what it costs to refill. Add "
+            "after_horizon, of kind 'recent_days' for a long run or 'in_force' for a short one, "
+            "or give each unit a terminal.",
+        )
+
+
+def _soc_limits(answer: Answer) -> Iterator[Notice]:
+    case, soc = answer.prepared.case, answer.schedule.units.soc[1:]
+    units = case.units
+    noise = _SOC_NOISE * units.range_mwh
+    missed = (soc < units.end_min_mwh - noise) | (soc > units.end_max_mwh + noise)
+    if not missed.any():
+        return
+    beyond, lowest, highest = np.zeros_like(missed), units.initial_mwh, units.initial_mwh
+    for t, hours in enumerate(case.hours):
+        physics = units.take(t).interval(hours)
+        # Where power tapers steeply, the furthest end is not reached from the furthest start.
+        starts = np.linspace(lowest, highest, 33)
+        lowest = physics.soc_after(starts, physics.most_mw("discharge", starts)).min(axis=0)
+        highest = physics.soc_after(starts, -physics.most_mw("charge", starts)).max(axis=0)
+        beyond[t] = (highest < units.end_min_mwh[t] - noise) | (
+            lowest > units.end_max_mwh[t] + noise
+        )
+    for code, where, why in (
+        ("soc_limit_unreachable", missed & beyond, "cannot be reached from initial_soc"),
+        (
+            "soc_limit_missed",
+            missed & ~beyond,
+            "is missed, as meeting it would break another limit or cost more than the price cap",
+        ),
+    ):
+        if where.any():
+            yield (
+                code,
+                f"{_named(answer, where.any(axis=0))}: end_soc_min or end_soc_max {why}, first in "
+                f"the interval from {answer.times[where.any(axis=1).argmax()]}. Each MWh outside "
+                "it is priced at the cap, in the curves too. Check the limit.",
+            )
+
+
+def _coarse_segments(answer: Answer) -> Iterator[Notice]:
+    hidden = answer.valuation.curves.hidden
+    if answer.request.segments != "auto" and hidden.max() > _HIDDEN_IN_A_SEGMENT:
+        coarse = hidden > _HIDDEN_IN_A_SEGMENT
+        yield (
+            "coarse_segments",
+            f"{_named(answer, coarse.any(axis=1))}: within a segment, the value of stored energy "
+            f"differs from the segment's mean by as much as {hidden.max():.0f} $/MWh, first in the "
+            f"interval from {answer.times[coarse.any(axis=0).argmax()]}. A bid at that mean can "
+            "spend energy that scarcity will need. Set segments to 'auto'.",
+        )
+
+
+def _coarse_intervals(answer: Answer) -> Iterator[Notice]:
+    """Ceilings from scenarios look inside long intervals, and need no warning."""
+    case = answer.prepared.case
+    if answer.request.scenario_coverage is not None or np.ptp(case.hours) == 0:
+        return
+    steps = Outlook.certain(case).finer()
+    peak = np.full(len(case.hours), -np.inf)
+    np.maximum.at(peak, steps.like, steps.mean)
+    extra = peak - case.net_load - case.errors.mean
+    generation = answer.schedule.by_generator()[0].sum(axis=1)
+    price = answer.schedule.energy_price @ case.grid.load_share
+    at_peak = [o.price_at(mw) for o, mw in zip(merit_orders(case), generation + extra, strict=True)]
+    hidden = (np.array(at_peak) - price) * (extra > answer.noise_mw)
+    if hidden.max() > _HIDDEN_IN_AN_INTERVAL:
+        t = int(hidden.argmax())
+        yield (
+            "coarse_intervals",
+            f"Net load probably peaks {extra[t]:.0f} MW above its mean within the "
+            f"{60 * case.hours[t]:g} minutes from {answer.times[t]}, where the generators ask "
+            f"{at_peak[t]:.2f} $/MWh and the run shows {price[t]:.2f}. Earlier ceilings can then "
+            "be too low. Use shorter intervals there, or set ceiling_coverage, whose scenarios "
+            "look inside long intervals.",
+        )
+
+
+def _named(answer: Answer, units: Mask) -> str:
+    return some([answer.request.storage[unit].id for unit in np.flatnonzero(units)])

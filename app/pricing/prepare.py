@@ -6,7 +6,7 @@ from datetime import datetime
 
 import numpy as np
 
-from app.pricing.case import Blocks, Case, Errors, Indices
+from app.pricing.case import Blocks, Case, Errors, Floats, Indices
 from app.pricing.expectation import expected_cost
 from app.pricing.failures import InputError
 from app.pricing.forecast import forecast
@@ -27,6 +27,8 @@ class Prepared:
     """The same system with no uncertainty and a high net load."""
     times: list[datetime]
     """The start of each interval, then the end of the last."""
+    persistence: Floats
+    """By interval, the correlation of its error with the one before."""
     warnings: list[RunWarning]
 
 
@@ -54,7 +56,13 @@ def prepare(request: RunRequest) -> Prepared:
     )
     high = case.without_uncertainty(expected.ceiling_net_load)
     ceiling_case = replace(high, units=case.units.for_ceilings())
-    return Prepared(case, ceiling_case, times, expected.warnings + readings + _warnings(request))
+    return Prepared(
+        case,
+        ceiling_case,
+        times,
+        expected.persistence,
+        expected.warnings + readings + _warnings(request),
+    )
 
 
 def _buses(request: RunRequest, resources: Sequence[Generator | StorageUnit]) -> Indices:

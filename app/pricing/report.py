@@ -55,13 +55,17 @@ class Answer:
         """Shortage or surplus below this is the solver ending near 0 rather than on it."""
         return max(1e-6, 1e-8 * float(abs(self.prepared.case.net_load).max()))
 
+    def beyond_noise(self, mw: Floats) -> Floats:
+        return mw * (mw > self.noise_mw)
+
     @cached_property
     def shortage(self) -> Floats:
-        return self.schedule.shortage * (self.schedule.shortage > self.noise_mw)
+        """By interval and bus, what could not be served even with no reserve held."""
+        return self.beyond_noise(self.schedule.shortage - self.schedule.shortage_for_reserve)
 
     @cached_property
     def surplus(self) -> Floats:
-        return self.schedule.surplus * (self.schedule.surplus > self.noise_mw)
+        return self.beyond_noise(self.schedule.surplus - self.schedule.surplus_for_reserve)
 
     @cached_property
     def units(self) -> Units:
@@ -91,6 +95,8 @@ def result(answer: Answer, warnings: list[RunWarning], audit: Audit, lazy: bool)
         direction_fixes=DirectionFixes(fixed=_fixed(answer), added_cost=answer.added_cost),
         audit=audit,
     )
+    if request.scenario_coverage is not None:
+        found["ceiling_coverage"] = request.scenario_coverage
     if request.network is not None:
         _add_network(answer, request.network, found)
     if request.include_generators:
@@ -125,6 +131,12 @@ def _intervals(answer: Answer) -> list[Interval]:
         generation_mw=numbers(schedule.by_generator()[0].sum(axis=1)),
         shortage_mw=numbers(answer.shortage.sum(axis=1)),
         surplus_mw=numbers(answer.surplus.sum(axis=1)),
+        shortage_for_reserve_mw=numbers(
+            answer.beyond_noise(schedule.shortage_for_reserve).sum(axis=1)
+        ),
+        surplus_for_reserve_mw=numbers(
+            answer.beyond_noise(schedule.surplus_for_reserve).sum(axis=1)
+        ),
         uncovered_share=numbers(np.maximum(schedule.uncovered_share, 0)),
     )
 

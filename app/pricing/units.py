@@ -130,6 +130,24 @@ class Units(Battery):
         unlimited = np.full(price.shape, np.inf)
         return replace(self, discharge_limit_mwh=unlimited, discharge_limit_price=price)
 
+    def ending_on(self, values: Floats, chosen: Any) -> Self:
+        """With these values, by equal segment and unit, as the chosen units' terminal curves."""
+        count = max(len(values), len(self.terminal_value))
+
+        def mixed(new: Floats, old: Floats, rows: int) -> Floats:
+            new, old = (
+                np.pad(each, ((0, rows - len(each)), (0, 0)), "edge") for each in (new, old)
+            )
+            return np.where(chosen, new, old)
+
+        edges = np.linspace(self.min_mwh, self.max_mwh, len(values) + 1)
+        return replace(
+            self,
+            terminal_mwh=mixed(edges, self.terminal_mwh, count + 1),
+            terminal_value=mixed(values, self.terminal_value, count),
+            terminal_ceiling_value=mixed(values, self.terminal_ceiling_value, count),
+        )
+
     def for_ceilings(self) -> Self:
         return replace(self, terminal_value=self.terminal_ceiling_value)
 

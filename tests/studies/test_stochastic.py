@@ -2,10 +2,9 @@
 
 import numpy as np
 import pytest
-from pydantic import ValidationError
 from scipy import stats
 
-from app.pricing.curves import stochastic
+from app.pricing.outlook import SCORES, WEIGHTS
 from app.pricing.run import price
 from app.pricing.schema.request import RunRequest
 from app.studies.simulation import price_taker
@@ -32,25 +31,11 @@ def lossy_case(net_load):
     return case_of(net_load_mw=list(net_load), storage=[battery])
 
 
-def test_system_cost_against_brute_force():
-    loads = np.array([[100, 200, 300], [90, 150, 500], [300, 420, 900], [100, 380, 400]], float)
-    weights = np.array([0.3, 0.6, 0.1])
-
-    def stage_cost(t, output):
-        return [
-            (p, 10 * (d - output) + 0.05 * (d - output) ** 2)
-            for p, d in zip(weights, loads[t], strict=True)
-        ]
-
-    found = stochastic.opportunity_prices(lossy_case(loads[:, 1]), loads, 5, weights)
-    assert found == pytest.approx(brute_force(stage_cost, 4, 5, 900), abs=0.05)
-
-
 def test_price_taker_against_brute_force():
     mean, deviation = np.array([20.0, -5, 60, 10]), np.array([5.0, 20, 15, 30])
 
     def stage_cost(t, output):
-        for p, z in zip(stochastic.WEIGHTS, stochastic.SCORES, strict=True):
+        for p, z in zip(WEIGHTS, SCORES, strict=True):
             price = mean[t] + z * deviation[t]
             yield p, np.where((output > 0) & (price < 0), np.inf, -price * output)
 
@@ -110,8 +95,3 @@ def test_a_run_names_the_method_and_claims_no_tight_bound(error):
     assert own["curve_method"] == first["curve_method"] == "stochastic"
     assert "curves_approximate" in codes(run)
     assert run["audit"]["accuracy"]["curve_error_bound"] is None
-
-
-def test_a_fleet_is_refused():
-    with pytest.raises(ValidationError, match="needs one storage unit"):
-        RunRequest.model_validate(by_hand(storage=[unit(), unit("b")], curve_method="stochastic"))

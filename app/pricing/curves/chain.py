@@ -40,6 +40,8 @@ class Values(NamedTuple):
     """By recorded step, state in that step, and cell."""
     at_start: Floats
     """Before the first step, by its state and the grid's cells."""
+    when_empty: Floats
+    """By the first step's state, the $ that an empty unit will earn, `later` included."""
     end_soc: Floats
     """By step, state and grid point, the SoC that the best move ends at. Empty unless asked for."""
 
@@ -136,6 +138,7 @@ def _recurse(
     found = Values(
         np.empty((len(record), states, cells)),
         np.empty((states, count)),
+        np.empty(states),
         np.empty((steps * with_moves, states, count + 1)),
     )
     # V is in $ per MWh of the unit's range, so that its slopes are prices.
@@ -156,21 +159,26 @@ def _recurse(
         bought, sold = mwh_per_mw / row[CHARGE], -mwh_per_mw / row[DISCHARGE]
         tapered = _reach(physics, t, most[t, 0], most[t, 1], reach)
         for state in range(states):
+            paid = 0.0
             for piece in range(pieces):
                 price, charging = prices[t, state, piece], 2 * piece < pieces
                 earned = (price - physics.discharge_cost[t]) * sold
                 worth[piece] = price * bought if charging else earned
                 width[piece] = 2 * most[t, 0 if charging else 1] / pieces
+                paid += charging * worth[piece] * width[piece]
             _sort(worth, width)
             _best_moves(worth, width, most[t, 0], kept, after, state, before, ends)
             if tapered:
                 _within_reach(worth, width, most[t, 0], kept, reach, after, state, before, ends)
-            if with_moves:
-                for point in range(count + 1):
+            for point in range(count + 1):
+                before[state, point] -= paid
+                if with_moves:
                     found.end_soc[t, state, point] = ends[point]
         if t:
             _expect(chain.transitions[chain.index[t]], before, after)
     _slopes(before, found.at_start)
+    for state in range(states):
+        found.when_empty[state] = before[state, 0] * physics.range_mwh
     return found
 
 
@@ -295,10 +303,8 @@ def _expect(transition: Floats, values: Floats, found: Floats) -> None:
         for following in range(len(values)):
             chance = transition[state, following]
             if chance > 1e-10:
-                # Only slopes matter, and leaving out V(empty) keeps V small.
-                empty = values[following, 0]
                 for point in range(points):
-                    found[state, point] += chance * (values[following, point] - empty)
+                    found[state, point] += chance * values[following, point]
 
 
 @compiled()

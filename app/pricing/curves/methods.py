@@ -135,7 +135,9 @@ def _narrowest(segments: Wanted) -> float:
 
 
 def _tolerance(case: Case, segments: Wanted) -> float:
-    return _narrowest(segments) * min(_STEP_ERROR, 0.9 * MOST_ERROR / len(case.hours))
+    """Few `auto` segments are as narrow as they may be, so those may use all the error allowed."""
+    allowed = 0.9 * MOST_ERROR / len(case.hours)
+    return _narrowest(segments) * (allowed if segments == "auto" else min(_STEP_ERROR, allowed))
 
 
 def _least_cost(values: Recursion) -> tuple[float, float]:

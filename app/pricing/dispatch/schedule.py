@@ -51,6 +51,9 @@ class Schedule:
     reserve_price: Floats
     shortage: Floats
     surplus: Floats
+    shortage_for_reserve: Floats
+    """The part of `shortage` for which capacity is there, but is held as reserve."""
+    surplus_for_reserve: Floats
     uncovered_share: Floats
     flow: Floats
     """By interval and line."""
@@ -115,6 +118,9 @@ def read(layout: Layout, model: Matrices, solution: Solution) -> Schedule:
     own = len(case.blocks.generator)
     shortage, surplus = np.hsplit(output[:, own:], 2)
 
+    covered = np.maximum(layout.node_load_share - sum(np.hsplit(share[:, own:], 2)), 0)
+    held_up, held_down = covered * errors.upper[:, None], covered * -errors.lower[:, None]
+
     flow, reserve_flow = np.zeros((2, len(h), len(case.grid.limit_mw)))
     line_price = np.zeros_like(flow)
     if case.grid.buses > 1:
@@ -142,6 +148,8 @@ def read(layout: Layout, model: Matrices, solution: Solution) -> Schedule:
         reserve_price=np.where(errors.present[:, None], reader.bus_price("reserve"), 0.0),
         shortage=layout.at_buses(shortage),
         surplus=-layout.at_buses(surplus),
+        shortage_for_reserve=layout.at_buses(np.minimum(shortage, held_up)),
+        surplus_for_reserve=layout.at_buses(np.minimum(-surplus, held_down)),
         uncovered_share=share[:, own:].sum(axis=1),
         flow=flow,
         flow_at_quantiles=flow[:, :, None] + reserve_flow[:, :, None] * quantiles,

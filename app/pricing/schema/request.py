@@ -33,6 +33,9 @@ from app.pricing.schema.network import Network
 from app.pricing.schema.resources import Generator, StorageUnit
 from app.pricing.schema.uncertainty import ForecastError, LatestError, Risk
 
+# Scenarios are too few to tell a higher coverage from this one.
+MOST_COVERAGE = 0.995
+
 CurveMethod = Literal["system", "price_taker", "stochastic"]
 RunName = Annotated[str, Field(max_length=200, pattern=r"^[^\x00]*$")]
 
@@ -95,20 +98,20 @@ class PowerSystem(Input):
     curve_method: CurveMethod | None = doc(
         "`system` values stored energy by the system's cost, everything re-optimised. "
         "`price_taker` values it by the unit's profit at the run's prices. `stochastic` values it "
-        "by the system's expected cost when the unit answers each interval's net load as it "
-        "comes; it is approximate, and for one unit on one bus without ramp limits. If absent: "
-        "`system` for such a system, and `price_taker` otherwise.",
+        "by the system's expected cost when the fleet answers each interval's net load as it "
+        "comes; it is approximate, and the best guide in a real-time market. If absent: `system` "
+        "for one unit on one bus without ramp limits, and `price_taker` otherwise.",
         default=None,
     )
     ceiling_coverage: Number | None = doc(
         "The share of truthful bids that the ceilings are to cover. A truthful bid is the one that "
         "a unit would make if it knew the net load to come. With this or `recent_days`, ceilings "
         "come from scenarios of net load, and otherwise from one high net load. If absent: 1 - "
-        "`risk.epsilon`.",
+        f"`risk.epsilon`, or {MOST_COVERAGE} if that is less.",
         "fraction",
         default=None,
         ge=0.5,
-        le=0.999,
+        le=MOST_COVERAGE,
     )
 
     @property
@@ -137,11 +140,6 @@ class PowerSystem(Input):
                         (field, index, "bus"),
                         f"'{resource.id}' has {fault}. Name one of network.buses.",
                     )
-        if self.curve_method == "stochastic" and not self.soc_is_only_link:
-            raise InputError(
-                ("curve_method",),
-                "'stochastic' needs one storage unit, one bus and no ramp limits. Choose another.",
-            )
         return self
 
 
@@ -182,6 +180,17 @@ class RunRequest(PowerSystem, Horizon):
     """Everything that a run's prices depend on."""
 
     @property
+    def models_following_days(self) -> bool:
+        return self.after_horizon is not None and self.after_horizon.kind == "recent_days"
+
+    @property
+    def scenario_coverage(self) -> float | None:
+        """The ceilings' coverage if they come from scenarios; None if from one high net load."""
+        if self.ceiling_coverage is None and self.models_following_days:
+            return min(1 - self.risk.epsilon, MOST_COVERAGE)
+        return self.ceiling_coverage
+
+    @property
     def system_curve_choice(self) -> tuple[list[int], list[int]]:
         """The units, and their intervals, whose curves come from the system's cost."""
         units, intervals = list(range(len(self.storage))), list(range(len(self.net_load_mw)))
@@ -189,6 +198,8 @@ class RunRequest(PowerSystem, Horizon):
             chosen = set(self.system_curves.storage_ids or (unit.id for unit in self.storage))
             units = [index for index in units if self.storage[index].id in chosen]
             return units, sorted(set(self.system_curves.intervals or intervals))
+        if self.curve_method == "stochastic":
+            return units, intervals
         if self.curve_method != "price_taker" and (self.curve_method or self.soc_is_only_link):
             return units, intervals if self.soc_is_only_link else intervals[: self.curve_intervals]
         return [], []
@@ -270,7 +281,7 @@ class RunRequest(PowerSystem, Horizon):
             require_at_most((field,), f"Intervals × {what}", intervals * each, limit, fix)
 
     def _check_dispatches(self) -> None:
-        if not self.soc_is_only_link:
+        if not self.soc_is_only_link and self.curve_method != "stochastic":
             chosen_units, chosen_intervals = self.system_curve_choice
             require_at_most(
                 ("system_curves",) if self.system_curves else ("curve_method",),

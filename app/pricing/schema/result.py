@@ -138,10 +138,29 @@ class Interval(TypedDict):
     error_std_mw: Annotated[float, doc("Its standard deviation.", "MW")]
     error_lower_mw: Annotated[float, doc("Lowest error covered; at most 0.", "MW")]
     error_upper_mw: Annotated[float, doc("Highest error covered; at least 0.", "MW")]
-    ceiling_net_load_mw: Annotated[float, doc("Net load behind the ceilings.", "MW")]
+    ceiling_net_load_mw: Annotated[
+        float,
+        doc(
+            "Net load behind the ceilings. With scenarios, their quantile at `ceiling_coverage`.",
+            "MW",
+        ),
+    ]
     generation_mw: Annotated[float, doc("Scheduled output of all generators.", "MW")]
     shortage_mw: Annotated[float, doc("Load not served, at the price cap.", "MW")]
     surplus_mw: Annotated[float, doc("Output spilled, at the price floor.", "MW")]
+    shortage_for_reserve_mw: NotRequired[
+        Annotated[
+            float,
+            doc(
+                "Load that there is capacity for, but that the model leaves at the price cap so as "
+                "to hold that capacity as reserve. It is not part of `shortage_mw`.",
+                "MW",
+            ),
+        ]
+    ]
+    surplus_for_reserve_mw: NotRequired[
+        Annotated[float, doc("Likewise, output spilled to keep room for a fall in net load.", "MW")]
+    ]
     uncovered_share: Annotated[
         float, doc("Part of the error that falls on shortage or surplus.", "fraction")
     ]
@@ -235,5 +254,14 @@ class PricingResult(TypedDict):
     storage: Annotated[list[UnitResult], doc("The units, in the request's order.")]
     lines: NotRequired[Annotated[list[LineResult], doc("With a network.")]]
     generators: NotRequired[Annotated[list[GeneratorResult], doc("With `include_generators`.")]]
+    ceiling_coverage: NotRequired[
+        Annotated[
+            float,
+            doc(
+                "Where ceilings come from scenarios, the share of them that each covers.",
+                "fraction",
+            ),
+        ]
+    ]
     direction_fixes: Annotated[DirectionFixes, doc("What it took to make the schedule physical.")]
     audit: Annotated[Audit, doc("How the answer was made.")]

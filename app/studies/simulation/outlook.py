@@ -7,16 +7,18 @@ from functools import cached_property
 import numpy as np
 
 from app.pricing.case import Case, Floats
-from app.pricing.curves import stochastic
 from app.pricing.curves.methods import system_by_recursion
 from app.pricing.curves.segments import segmented
 from app.pricing.dispatch.schedule import Schedule
 from app.pricing.dispatch.solve import physical
 from app.pricing.forecast import forecast
-from app.pricing.prepare import prepare
+from app.pricing.outlook import SCORES
+from app.pricing.outlook import Outlook as NetLoad
+from app.pricing.prepare import Prepared, prepare
 from app.pricing.run import dispatch
 from app.pricing.schema.request import RunRequest
-from app.pricing.schema.uncertainty import ForecastError, LatestError
+from app.pricing.schema.uncertainty import LatestError
+from app.pricing.valuation import uncertain
 from app.studies.requests.base import Policy
 from app.studies.simulation import price_taker
 from app.studies.simulation.play import Plans, with_foresight
@@ -54,44 +56,39 @@ class Outlook:
         net_loads = self.draw(np.random.default_rng(self.seed), _PRICE_SAMPLES)
         return with_foresight(self.case, net_loads).price[..., 0].std(axis=0, ddof=1)
 
-    @cached_property
-    def _shapes(self) -> Floats:
-        return stochastic.error_shapes(self.request.forecast_error, self.prepared.times[:-1])
-
     def draw(self, random: np.random.Generator, count: int) -> Floats:
         """Net loads by sample and interval, linked through time by the model's autocorrelation."""
-        scores = random.standard_normal((count, len(self.case.hours)))
-        if lasting := self.request.forecast_error.autocorrelation:
-            kept = lasting.coefficient ** (60 * self.case.hours[:-1] / lasting.lag_minutes)
-            # Soon after a `latest_error` the spread is still growing, and what is new is unrelated.
-            standard = ForecastError(model="gaussian", std_mw=1, autocorrelation=lasting)
-            request = self.request.model_copy(update={"forecast_error": standard})
-            spread = np.sqrt(forecast(request, self.prepared.times).errors.variance)
-            for t, r in enumerate(kept * spread[:-1] / np.maximum(spread[1:], 1e-12), start=1):
-                scores[:, t] = r * scores[:, t - 1] + np.sqrt(1 - r**2) * scores[:, t]
-        possible = stochastic.possible_net_loads(self.case, self._shapes)
-        pairs = zip(scores.T, possible, strict=True)
-        return np.column_stack([np.interp(z, stochastic.SCORES, row) for z, row in pairs])
+        scores = random.standard_normal((count, len(self.case.hours))).T
+        for t, kept in enumerate(self.prepared.persistence[1:], start=1):
+            scores[t] = kept * scores[t - 1] + np.sqrt(1 - kept**2) * scores[t]
+        return NetLoad.of(self.request, self.prepared).net_loads(scores.clip(*SCORES[[0, -1]])).T
 
     def system_values(self, case: Case) -> Floats:
         cells = system_by_recursion(case, self.request.segment_count)[0].cells[0]
         return segmented(cells, cells, self.request.segment_count).value
 
-    def stochastic_values(self, case: Case) -> Floats:
-        """For this horizon's case, or for what is left of it."""
-        net_loads = stochastic.possible_net_loads(case, self._shapes[-len(case.hours) :])
-        return stochastic.opportunity_prices(case, net_loads, self.request.segment_count)
+    def stochastic_values(self, prepared: Prepared) -> Floats:
+        """For this horizon, or for what is left of it."""
+        cells = uncertain(self.request, prepared).expected(
+            prepared.case, self.request.segment_count
+        )
+        return np.minimum.accumulate(cells.cells[0], axis=1)
 
     def price_taker_values(self, segments: int) -> Floats:
         prices = self.energy_price, self.price_deviation
         return price_taker.opportunity_prices(self.case, *prices, segments)
 
-    def rest_given(self, interval: int, latest: LatestError | None) -> Case:
+    def rest_given(self, interval: int, latest: LatestError | None) -> Prepared:
         """The intervals from this one on, as a run with `latest_error` would see them."""
         update = {"net_load_mw": self.request.net_load_mw[interval:], "latest_error": latest}
         expected = forecast(self.request.model_copy(update=update), self.prepared.times[interval:])
         rest = self.case.from_interval(interval, self.case.units.initial_mwh, np.zeros(0))
-        return replace(rest, net_load=expected.net_load, errors=expected.errors)
+        return replace(
+            self.prepared,
+            case=replace(rest, net_load=expected.net_load, errors=expected.errors),
+            times=self.prepared.times[interval:],
+            persistence=expected.persistence,
+        )
 
     def plans(self, policies: Collection[Policy], latest: list[LatestError | None]) -> Plans:
         """`latest` holds, for each interval, the newest error that is known before it starts."""
@@ -100,9 +97,9 @@ class Outlook:
         if "default_bids" in policies:
             found["default_bids"] = self.default_values
         if "stochastic" in policies:
-            found["stochastic"] = self.stochastic_values(self.case)
+            found["stochastic"] = self.stochastic_values(self.prepared)
         for name, values in (
-            ("default_bids_repriced", self.system_values),
+            ("default_bids_repriced", lambda rest: self.system_values(rest.case)),
             ("stochastic_repriced", self.stochastic_values),
         ):
             if name in policies:

@@ -11,7 +11,6 @@ from app.pricing.bids import bids
 from app.pricing.case import Case, Floats
 from app.pricing.curves import stochastic
 from app.pricing.dispatch.solve import physical
-from app.pricing.merit_order import merit_orders
 from app.pricing.run import dispatch
 from app.studies.simulation.fleet import Bids, Fleet
 from app.studies.simulation.price_taker import price_taker_bids, self_schedule
@@ -115,12 +114,8 @@ def with_foresight(case: Case, net_loads: Floats) -> Played:
         best = (physical(dispatch(case.without_uncertainty(row))).units for row in net_loads)
         output = np.array([(each.discharge - each.charge)[:, 0] for each in best])
         return _fixed(Market(case), net_loads, output)
-    orders = merit_orders(case)
-    values = [
-        stochastic.opportunity_prices(case, row[:, None], _FORESIGHT_SEGMENTS, np.ones(1), orders)
-        for row in net_loads
-    ]
-    return _bid(Market(case), net_loads, *bids(case, 0, np.array(values)))
+    values = stochastic.in_hindsight(case, net_loads.T, _FORESIGHT_SEGMENTS)[0].swapaxes(0, 1)
+    return _bid(Market(case), net_loads, *bids(case, 0, np.minimum.accumulate(values, axis=2)))
 
 
 def _bid(market: Market, net_loads: Floats, discharge: Floats, charge: Floats) -> Played:

@@ -5,12 +5,16 @@ import numpy as np
 from app.market.clearing import in_merit_order
 from app.pricing.bids import bids
 from app.pricing.case import Case, Floats
-from app.pricing.curves.stochastic import SCORES, independent_states
+from app.pricing.curves import chain, scores
+from app.pricing.curves.physics import by_unit
+from app.pricing.curves.segments import terminal_cells
 from app.pricing.merit_order import MeritOrder
+from app.pricing.outlook import SCORES
 from app.studies.simulation.fleet import Bids, Fleet
 
 # A unit that schedules itself is not held to the market's number of segments.
 PLAN_SEGMENTS = 100
+_GRID_STEPS = 1000
 # $/MWh. No unit sells at this price.
 _NEVER = -1e8
 _UNLIMITED_MW = np.array([-1e12, 1e12])
@@ -24,7 +28,12 @@ def opportunity_prices(case: Case, price: Floats, deviation: Floats, segments: i
     possible = price[:, None] + deviation[:, None] * SCORES
     possible = np.clip(possible, case.price_floor, case.price_cap)
     selling = np.where(possible < 0, _NEVER, possible)
-    return independent_states(case, np.stack([possible, selling], axis=2), segments)
+    independent = scores.markov(np.zeros(len(price)), len(SCORES), SCORES[-1])
+    physics = next(by_unit(case.units, case.hours))
+    later = terminal_cells(case.units, 0, segments * -(-_GRID_STEPS // segments))
+    prices = np.stack([possible, selling], axis=2)
+    values = chain.recurse(physics, prices, independent.chain, later, segments).at_end
+    return np.minimum.accumulate(independent.weights @ values, axis=1)
 
 
 def price_taker_bids(case: Case, values: Floats) -> tuple[Floats, Floats]:
