@@ -27,7 +27,7 @@ def test_balance_levels_the_price_and_the_curve_is_the_marginal_cost_displaced()
     assert stored(result, "opportunity_price")[0] == approx(30)
     assert curve(result, 0) == approx([37.5, 32.5, 27.5, 22.5])
     assert curve(result, 1) == approx([0, 0, 0, 0])
-    assert result["warnings"] == []
+    assert [each["code"] for each in result["warnings"]] == ["no_value_after_horizon"]
 
 
 def test_charge_power():

@@ -114,7 +114,7 @@ def test_identical_units_at_one_bus_get_identical_curves():
     )
     assert others == [first, first]
     assert result["storage"][0]["curve_method"] == "price_taker"
-    assert result["warnings"] == []
+    assert [each["code"] for each in result["warnings"]] == ["no_value_after_horizon"]
 
 
 def test_a_price_taker_is_flat_at_the_price_and_a_large_one_is_warned():
