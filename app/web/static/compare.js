@@ -25,7 +25,7 @@ function* differences(a, b, path = "") {
 
 function brief(value) {
   const text = (value ?? null) === null ? "not set" : JSON.stringify(value).replaceAll('"', "").replaceAll(",", ", ");
-  return text.length > 60 ? `${text.slice(0, 59)}…` : text;
+  return text.length > 60 ? `${text.slice(0, 59).replace(/ [^ ]*$/, " ")}…` : text;
 }
 
 function figuresTable(sides, soc) {
