@@ -31,8 +31,8 @@ export function commonSettings(request) {
     dispatched && bound(request, "risk.epsilon", "Risk ε", "The chance that the error exceeds the reserve; 0.05 if empty."),
     dispatched && !custom && bound(request, "risk.allocation", "Sharing of the risk", "Half of ε on each side, or all of it on each.", asText, among(ALLOCATIONS)),
     ...(custom ? ["lower", "upper"] : []).map((side) => bound(request, `risk.epsilon_${side}`, `Risk on the ${side} side`)),
-    dispatched && bound(request, "curve_method", "Curve method", "How stored energy is valued.", asText, among(METHODS)),
-    bound(request, "ceiling_coverage", "Ceiling coverage", "The share of truthful bids to cover, such as 0.95. Optional."),
+    dispatched && bound(request, "curve_method", "Curve method", "How stored energy is valued. For real bids, choose stochastic.", asText, among(METHODS)),
+    bound(request, "ceiling_coverage", "Ceiling coverage", "The share of truthful bids to cover, such as 0.98. Optional."),
     bound(request, "segments", "Segments", "A number, or auto; 10 if empty.", (own) => (own.text() === "auto" ? "auto" : own.number())),
   ].filter(Boolean);
 }
