@@ -57,6 +57,7 @@ def test_breaking_changes_are_caught(tmp_path):
         schemas["RunRequest"]["properties"]["net_load_mw"]["maxItems"] = 24
         del schemas["StorageUnit"]["properties"]["provides_reserve"]
         schemas["Risk"]["properties"]["allocation"]["enum"].remove("per_side")
+        schemas["RunRequest"]["properties"]["segments"]["default"] = 5
         schemas["Fault"]["properties"]["excess"]["x-unit"] = "$/kWh"
         parameters = paths["/v1/storage/{storage_id}/bids"]["get"]["parameters"]
         parameters[:] = [each for each in parameters if each["name"] != "as_of"]
@@ -70,6 +71,7 @@ def test_breaking_changes_are_caught(tmp_path):
         "net_load_mw maxItems",
         "properties provides_reserve",
         "allocation enum",
+        "segments oneOf 0 default",
         "excess x-unit",
         "/v1/storage/{storage_id}/bids get parameters",
     ]
@@ -84,3 +86,21 @@ def test_additions_are_allowed(tmp_path):
         schemas["RunRequest"]["properties"]["more"] = {"type": "number"}
 
     assert breaking_changes(CURRENT, changed(tmp_path, change)) == []
+
+
+def test_only_an_answer_that_echoes_an_input_may_widen_with_it(tmp_path):
+    def widen(name, field):
+        def change(_, schemas):
+            schemas[name]["required"].remove(field)
+            schemas[name]["properties"][field]["maximum"] = 1e99
+
+        return "\n".join(breaking_changes(CURRENT, changed(tmp_path, change)))
+
+    def narrow(_, schemas):
+        schemas["StorageUnit"]["properties"]["energy_mwh"]["maximum"] = 1
+        del schemas["SystemVersion"]["properties"]["definition"]
+
+    assert widen("StorageUnit", "energy_mwh") == ""
+    assert "/v1/systems/{system_id} get responses" in widen("SystemVersion", "version")
+    found = "\n".join(breaking_changes(CURRENT, changed(tmp_path, narrow)))
+    assert "/echo/v1/imports/storage" in found and "properties definition" in found
