@@ -2,8 +2,10 @@
 
 import statistics
 from collections.abc import Callable
+from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import partial
+from multiprocessing import get_context
 from typing import Any, NamedTuple
 
 from app.cli.tables import print_table
@@ -21,8 +23,13 @@ class Days(NamedTuple):
     with_peer: int | None
 
 
-def _piqp(request: days.Request, answer: Answer) -> float:
-    seconds, cost = peers.piqp_dispatch(request)
+def _piqp(request: days.Request, answer: Answer) -> float | None:
+    with ProcessPoolExecutor(1, get_context("fork")) as process:
+        try:
+            seconds, cost = process.submit(peers.piqp_dispatch, request).result()
+        except BrokenProcessPool:
+            print("    PIQP crashed, as it does on rows this long unless they are split.")
+            return None
     ours = answer["system_cost"] - answer["direction_fixes"]["added_cost"]
     if abs(ours - cost) > 1e-6 * abs(cost):
         print(f"The costs differ: ${ours:,.2f}, and ${cost:,.2f} from PIQP called directly.")
@@ -41,7 +48,7 @@ class Case:
     request: Callable[[int], days.Request]
     """For a day of the paper's year."""
     days: int
-    peer: Callable[[days.Request, Answer], float] = _piqp
+    peer: Callable[[days.Request, Answer], float | None] = _piqp
     warm: bool = True
     """Whether an untimed run comes first, and builds the model."""
 
@@ -59,8 +66,7 @@ class Case:
                 seconds, answer = service.post(request := self.request(day))
                 ours.append(seconds)
                 print(f"  Day {day + 1}: {seconds:.2f} s ({_steps(seconds, answer)})", flush=True)
-                if day in with_peer:
-                    theirs = self.peer(request, answer)
+                if day in with_peer and (theirs := self.peer(request, answer)):
                     ratios.append(seconds / theirs)
                     print(f"    Peer: {theirs:.2f} s, a ratio of {ratios[-1]:.2f}", flush=True)
         median = statistics.median(ours)

@@ -134,9 +134,10 @@ def _outcome(layout: Layout, problem: Scaled, attempt: _Attempt) -> Outcome:
     programme, unscale = problem.programme.in_units(attempt.power, attempt.power * attempt.cost)
     tolerances = attempt.gap, attempt.infeasibility
     if attempt.method == "piqp":
-        group = np.append(reformulation.unit_groups(layout.shape), -1)[problem.unit]
+        # The subtotals make the programme a little larger, and so the longest row a little shorter.
+        groups = reformulation.unit_groups(layout.shape, piqp.longest_row(programme) * 9 // 10)
         programme, unsplit = reformulation.with_subtotals(
-            reformulation.without_implied_bounds(programme), group
+            reformulation.without_implied_bounds(programme), np.append(groups, -1)[problem.unit]
         )
         outcome = piqp.interior_point(programme, *tolerances)
         return outcome._replace(point=unscale(unsplit(outcome.point)))

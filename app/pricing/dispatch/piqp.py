@@ -10,6 +10,7 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -20,6 +21,8 @@ from app.pricing.dispatch import piqp_process
 from app.pricing.dispatch.programme import Outcome, Point, Programme
 
 _PROCESSES = 2
+# A process that has solved for more variables than this is ended, to give back its memory.
+_MOST_VARIABLES_TO_KEEP = 500_000
 # `attempts` has scaled the programme already, and knows better than PIQP what a small value is.
 _COMMON = {"preconditioner_iter": 0, "max_iter": 200, "eps_rel": 0.0, "eps_duality_gap_abs": 1e-12}
 # PIQP's last point can pass our check though it has not met its own, tighter, tolerances.
@@ -28,26 +31,39 @@ _FINISHED = ("PIQP_SOLVED", "PIQP_MAX_ITER_REACHED")
 _own = threading.local()
 
 
+def longest_row(programme: Programme) -> int:
+    """The most entries that PIQP can take in a row or a column of a programme of this size.
+
+    To order its factorisation it adds up their indices in 32 bits, and it crashes on an overflow.
+    """
+    return (2**31 - 1) // (1 + sum(programme.matrix.shape))
+
+
 def interior_point(programme: Programme, gap: float, infeasibility: float) -> Outcome:
     """Stops at this relative duality gap and absolute infeasibility."""
-    equal = programme.row_lower == programme.row_upper
+    equal, matrix = programme.row_lower == programme.row_upper, programme.matrix
+    duals = np.zeros(len(equal))
+    nowhere = Point(np.zeros(len(programme.cost)), duals)
+    in_columns = np.bincount(matrix.indices, minlength=matrix.shape[1])
+    lengths = np.append(np.diff(matrix.indptr), in_columns + np.diff(programme.hessian.indptr))
+    if lengths.max(initial=0) > longest_row(programme):
+        return Outcome("a row too long for PIQP", False, nowhere)
     data = {
         "P": sparse.csc_matrix(programme.hessian),
         "c": programme.cost,
-        "A": sparse.csc_matrix(programme.matrix[equal]),
+        "A": sparse.csc_matrix(matrix[equal]),
         "b": programme.row_lower[equal],
-        "G": sparse.csc_matrix(programme.matrix[~equal]),
+        "G": sparse.csc_matrix(matrix[~equal]),
         "h_l": programme.row_lower[~equal],
         "h_u": programme.row_upper[~equal],
         "x_l": programme.lower,
         "x_u": programme.upper,
     }
     settings = _COMMON | {"eps_duality_gap_rel": gap, "eps_abs": infeasibility}
-    duals = np.zeros(len(equal))
     try:
         status, x, duals[equal], duals[~equal] = _threads().submit(_call, settings, data).result()
     except (OSError, EOFError, pickle.UnpicklingError):
-        return Outcome("PIQP's process ended", False, Point(np.zeros(len(programme.cost)), duals))
+        return Outcome("PIQP's process ended", False, nowhere)
     return Outcome(status, status in _FINISHED, Point(x, duals))
 
 
@@ -69,12 +85,15 @@ def _call(settings: dict[str, Any], data: dict[str, Any]) -> Any:
             stdout=subprocess.PIPE,
             env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path), "PYTHONUNBUFFERED": ""},
         )
+    small, keep = len(data["c"]) <= _MOST_VARIABLES_TO_KEEP, False
     try:
         pickle.dump((settings, data), _own.child.stdin, pickle.HIGHEST_PROTOCOL)
         _own.child.stdin.flush()
         data.clear()
-        return pickle.load(_own.child.stdout)
-    except BaseException:
-        _own.child.kill()
-        _own.child.wait()
-        raise
+        reply, keep = pickle.load(_own.child.stdout), small
+        return reply
+    finally:
+        if not keep:
+            with suppress(OSError), _own.child:
+                _own.child.kill()
+            _own.child.wait()

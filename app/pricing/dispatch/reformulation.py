@@ -33,13 +33,17 @@ def without_implied_bounds(programme: Programme) -> Programme:
     return replace(programme, lower=-lower, upper=upper)
 
 
-def unit_groups(shape: Shape) -> Indices:
+def unit_groups(shape: Shape, longest_row: int) -> Indices:
     """By unit, its group among the many units at its node; -1 at a node with too few to split.
 
     Small groups would lead PIQP to factorise interval by interval, which can be 40 times slower.
+    A group's charges and discharges must still fit in a row, and an unsplit row has generators too.
     """
     node = np.array(shape.unit_node)
-    counts = np.bincount(node) // max(_LEAST_GROUP, 4 * shape.intervals)
+    at_node = np.bincount(node)
+    fastest = at_node // max(_LEAST_GROUP, 4 * shape.intervals)
+    fewest = np.maximum(1 + 2 * at_node // max(longest_row - 3, 1), 2 * (3 * at_node > longest_row))
+    counts = np.maximum(fastest, fewest)
     group = np.full(len(node), -1)
     for crowded in np.flatnonzero(counts > 1):
         units = np.flatnonzero(node == crowded)
@@ -63,9 +67,12 @@ def with_subtotals(programme: Programme, group: Indices) -> tuple[Programme, Res
     keys, subtotal = np.unique(own[moved] * rows + entries.row[moved], return_inverse=True)
     count, row = len(keys), entries.row.copy()
     row[moved] = rows + subtotal
-    new, zeros = np.arange(count), np.zeros(count)
+    new, zeros = np.arange(count, dtype=np.int32), np.zeros(count)
     values = np.concatenate([entries.data, zeros + 1, zeros - 1])
-    places = np.r_[row, keys % rows, rows + new], np.r_[entries.col, columns + new, columns + new]
+    places = (
+        np.concatenate([row, keys % rows, rows + new], dtype=np.int32),
+        np.concatenate([entries.col, columns + new, columns + new]),
+    )
     split = Programme(
         hessian=sparse.block_diag([programme.hessian, sparse.csr_array((count, count))], "csr"),
         cost=np.append(programme.cost, zeros),

@@ -9,6 +9,7 @@ One template serves nearby shapes too, such as a horizon that shrinks through th
 intervals, blocks and lines come first and are filled with zeros, which fixes their variables at 0.
 """
 
+import gc
 import threading
 from collections import Counter, OrderedDict
 from collections.abc import Callable, Hashable
@@ -154,6 +155,8 @@ def _new(shape: Shape, sizes: _Sizes, count: int) -> _Template:
         return np.where(placeholders[at] == abs(found), np.where(found < 0, -at, at), count)
 
     written = _written(build(shape, _as_terms(placeholders, sizes)))
+    if count > _MOST_ENTRIES:
+        gc.collect()  # linopy's model refers to itself, and one this large holds hundreds of MB.
     places = replace(written, programme=_mapped(written.programme, place))
     _require_none(places, _mapped(places.programme, lambda at: at == count))
 
@@ -199,7 +202,10 @@ def _doubling(hessian: sparse.csr_array) -> Indices:
 
 def _mapped(programme: Programme, change: Callable[[Floats], Floats]) -> Programme:
     hessian, matrix = (
-        sparse.csr_array((change(each.data), each.indices.copy(), each.indptr.copy()), each.shape)
+        sparse.csr_array(
+            (change(each.data), each.indices.astype(np.int32), each.indptr.astype(np.int32)),
+            each.shape,
+        )
         for each in (programme.hessian, programme.matrix)
     )
     vectors = {name: change(getattr(programme, name)) for name in _VECTORS}
