@@ -8,10 +8,17 @@ from typing_extensions import TypedDict
 from app.pricing.schema.fields import doc
 from app.pricing.schema.result import End, Segment, Start
 
-Basis = Literal["stressed", "expected"]
+Basis = Literal["stressed", "scenario", "expected"]
 Action = Literal["discharge", "avoided_charge", "charge", "avoided_discharge"]
 PartKind = Literal[
-    "after_horizon", "soc_limits", "reserve", "expectation", "coverage", "unexplained", "rounding"
+    "after_horizon",
+    "soc_limits",
+    "reserve",
+    "expectation",
+    "coverage",
+    "approximation",
+    "unexplained",
+    "rounding",
 ]
 
 _MOST_USES_IN_TEXT = 5
@@ -43,6 +50,7 @@ class Use(TypedDict):
 
     start: Start
     end: End
+    after_horizon: Annotated[bool, doc("Whether it is on a day that `recent_days` models.")]
     action: Annotated[Action, doc("What the unit does more of, or avoids.")]
     mwh: Annotated[float, doc("How much, at the terminals.", "MWh per MWh stored")]
     price: Annotated[
@@ -79,8 +87,9 @@ class Figures(TypedDict):
     basis: Annotated[
         Basis,
         doc(
-            "Whether `uses` are at the high net load that the run takes for ceilings, or at the "
-            "prices that it expects."
+            "The case that `uses` are in: the one high net load that the run takes for ceilings, "
+            "the scenario at its `ceiling_coverage`, or what it expects. The last is given where "
+            "the ceiling equals the default bid, and for a run made from prices."
         ),
     ]
     uses: Annotated[list[Use], doc("The later intervals that set the value, in time order.")]
@@ -95,7 +104,8 @@ class Explanation(Figures):
     text: Annotated[list[str], doc("The explanation in paragraphs, for the unit's owner.")]
 
 
-def in_words(figures: Figures, moves_prices: bool) -> list[str]:
+def in_words(figures: Figures, setting: str) -> list[str]:
+    """`setting` ends a sentence with the case in which the unit was planned."""
     segment, discharge, charge = figures["segment"], figures["discharge"], figures["charge"]
     return [
         f"From {figures['start']} to {figures['end']}, for the energy between "
@@ -106,7 +116,7 @@ def in_words(figures: Figures, moves_prices: bool) -> list[str]:
         f"Both ceilings start from {discharge['stored_value']:.2f} $/MWh, the value of a MWh that "
         f"is still stored when the interval ends. {_steps('discharge', discharge)} "
         f"{_steps('charge', charge)}",
-        " ".join(_later(figures, moves_prices)),
+        " ".join(_later(figures, setting)),
         *(
             f"{part['value']:.2f} $/MWh of the value {part['reason']}"
             for part in figures["other_parts"]
@@ -133,21 +143,19 @@ def _steps(side: str, parts: CeilingParts) -> str:
     return f"For {side}, {listed}."
 
 
-def _later(figures: Figures, moves_prices: bool) -> Iterator[str]:
-    if figures["basis"] == "stressed":
-        case = "at the net load that the run takes for ceilings, with no uncertainty"
-    else:
-        case = "at the prices that the run expects"
+def _later(figures: Figures, setting: str) -> Iterator[str]:
+    yield f"The unit's later intervals were planned with and without this energy, {setting}"
     if not figures["uses"]:
-        yield f"Planned {case}, the unit trades this energy in no later interval of the run."
-        return
-    yield f"The unit's later intervals were planned with and without this energy, {case}."
-    if moves_prices:
-        yield "The unit moves prices, so each price here is the mean as that energy is added."
+        yield "It trades this energy in none of them."
     groups = sorted(_alike(figures["uses"]), key=lambda group: -abs(_value(group)))
     yield from map(_group_in_words, groups[:_MOST_USES_IN_TEXT])
     if rest := [use for group in groups[_MOST_USES_IN_TEXT:] for use in group]:
         yield f"Smaller changes in other intervals give {_value(rest):.2f} $/MWh."
+    if beyond := [use for use in figures["uses"] if use["after_horizon"]]:
+        yield (
+            f"Of all this, {_value(beyond):.2f} $/MWh comes from after the run's horizon, on days "
+            "that it models from recent net load."
+        )
 
 
 def _alike(uses: Sequence[Use]) -> list[list[Use]]:

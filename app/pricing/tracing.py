@@ -4,7 +4,7 @@ A segment's value is (V(lower edge) - V(upper edge)) / width. So the unit is pla
 edge, and the difference between the two plans is priced. Its parts add up to that value.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import reduce
 from itertools import pairwise
 from operator import add
@@ -16,6 +16,7 @@ from scipy.optimize import linprog
 
 from app.pricing.battery import VARIABLES, Floats, Linear
 from app.pricing.case import Errors
+from app.pricing.curves.stochastic import Scenario
 from app.pricing.dispatch.schedule import Schedule
 from app.pricing.dispatch.solve import relaxed_from
 from app.pricing.failures import PricingError
@@ -72,7 +73,7 @@ class _Plan(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Outlook:
+class Remaining:
     """One unit, from the interval whose curve is explained to the horizon's end."""
 
     unit: Units
@@ -92,7 +93,7 @@ class Outlook:
         else:
             idle = np.zeros(0)
             low, high = (_Plan(idle, idle, idle, np.array([mwh])) for mwh in (low_mwh, high_mwh))
-        return self._between(low, high, prices)
+        return self.between(low, high, prices)
 
     def in_system(self, schedule: Schedule, unit: int, low_mwh: float, high_mwh: float) -> Trace:
         """For a unit that moves prices: the later intervals are dispatched again from each SoC.
@@ -106,15 +107,15 @@ class Outlook:
         solved: dict[float, tuple[_Plan, Prices, float]] = {}
 
         def solve(mwh: float) -> None:
-            rest = relaxed_from(schedule, first, unit, mwh)
-            plan = _Plan(*(getattr(rest.units, name)[:, unit] for name in _Plan._fields))
-            prices = Prices(rest.energy_price[:, bus], rest.reserve_price[:, bus])
+            again = relaxed_from(schedule, first, unit, mwh)
+            plan = _Plan(*(getattr(again.units, name)[:, unit] for name in _Plan._fields))
+            prices = Prices(again.energy_price[:, bus], again.reserve_price[:, bus])
             own_limits = float(self.unit.take(0).end_limit_cost(mwh)[0])
-            solved[mwh] = plan, prices, rest.cost + own_limits
+            solved[mwh] = plan, prices, again.cost + own_limits
 
         def piece(left: float, right: float) -> tuple[Trace, float]:
             (low, dear, low_cost), (high, cheap, high_cost) = solved[left], solved[right]
-            most, least = self._between(low, high, dear), self._between(low, high, cheap)
+            most, least = self.between(low, high, dear), self.between(low, high, cheap)
             spread = most.value - least.value
             weight = (low_cost - high_cost - least.value) / spread if spread > 0 else 0.5
             weight = min(max(weight, 0.0), 1.0)
@@ -129,7 +130,7 @@ class Outlook:
                 return reduce(add, (trace for trace, _ in pieces.values()))
             solve(sum(worst) / 2)
 
-    def _between(self, low: _Plan, high: _Plan, prices: Prices) -> Trace:
+    def between(self, low: _Plan, high: _Plan, prices: Prices) -> Trace:
         unit = self.unit
         discharge, charge, share = (self.hours * (high[i] - low[i]) for i in range(3))
         outside = [unit.end_limit_cost(plan.soc[:, None]).sum() for plan in (low, high)]
@@ -151,17 +152,33 @@ class Outlook:
         return np.asarray(prices.reserve - self.unit.marginal_cost[0] * self.errors.mean)
 
 
+def in_scenario(scenario: Scenario, low_mwh: float, high_mwh: float) -> Trace:
+    """For the moves that the recursion found, each MW being paid the price of its own piece."""
+    unit, hours, edges = scenario.unit, scenario.hours, scenario.piece_edges
+    nothing, plans = np.zeros(len(hours)), []
+    for start, output in zip((low_mwh, high_mwh), scenario.output_mw, strict=True):
+        soc = [start]
+        for step, mw in enumerate(output):
+            soc.append(unit.take(step + 1).interval(hours[step]).soc_after(soc[-1], mw)[0])
+        plans.append(_Plan(np.maximum(output, 0), np.maximum(-output, 0), nothing, np.array(soc)))
+    low, high = (np.clip(mw[:, None], edges[:, :-1], edges[:, 1:]) for mw in scenario.output_mw)
+    saved, earned = np.split(hours[:, None] * (high - low) * scenario.prices, 2, axis=1)
+    rest = Remaining(unit, hours, Errors.none(len(hours)))
+    unpaid = rest.between(plans[0], plans[1], Prices(nothing, nothing))
+    return replace(unpaid, discharge_revenue=earned.sum(axis=1), charge_cost=-saved.sum(axis=1))
+
+
 def _closest_best_plans(
-    outlook: Outlook, prices: Prices, low_mwh: float, high_mwh: float
+    rest: Remaining, prices: Prices, low_mwh: float, high_mwh: float
 ) -> tuple[_Plan, _Plan]:
     """One linear programme holds both plans, so that they break their ties alike."""
-    cost, rows, limits, balance, constant, bounds = _price_taker(outlook, prices)
-    count, size = len(outlook.hours), len(cost)
+    cost, rows, limits, balance, constant, bounds = _price_taker(rest, prices)
+    count, size = len(rest.hours), len(cost)
     traded, apart = sparse.eye_array(2 * count, size), sparse.eye_array(2 * count)
     both = np.vstack([bounds, bounds, np.tile([0, np.inf], (2 * count, 1))])
     both[3 * count], both[size + 3 * count] = low_mwh, high_mwh
     solution = linprog(
-        np.concatenate([cost, cost, _TIE_BREAK * np.tile(outlook.hours, 2)]),
+        np.concatenate([cost, cost, _TIE_BREAK * np.tile(rest.hours, 2)]),
         A_ub=sparse.block_array(
             [
                 [rows, None, None],
@@ -185,14 +202,14 @@ def _closest_best_plans(
 
 
 def _price_taker(
-    outlook: Outlook, prices: Prices
+    rest: Remaining, prices: Prices
 ) -> tuple[Floats, Any, Floats, Any, Floats, Floats]:
     """Equation (19) as costs, rows ≤ limits, balance = constant, and bounds.
 
     The columns are those of `_Plan`, each interval's MWh outside its SoC limits, and the
     terminal cost.
     """
-    unit, h, errors = outlook.unit.take(slice(1, None)), outlook.hours, outlook.errors
+    unit, h, errors = rest.unit.take(slice(1, None)), rest.hours, rest.errors
     count, size = len(h), 5 * len(h) + 2
     columns = sparse.eye_array(size, format="csr")
     variable = {name: columns[i * count : (i + 1) * count] for i, name in enumerate(VARIABLES)}
@@ -225,7 +242,7 @@ def _price_taker(
     cost = np.r_[
         h * (each(unit.discharge_cost) - prices.energy),
         h * prices.energy,
-        h * -outlook.reserve_margin(prices),
+        h * -rest.reserve_margin(prices),
         np.zeros(count + 1),
         each(unit.end_limit_price),
         1.0,

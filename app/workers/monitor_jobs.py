@@ -51,7 +51,8 @@ class StoredCeiling(NamedTuple):
 
 
 def explain_ceiling(stored: StoredCeiling) -> Explanation:
-    from app.market.explaining import Subject, explain
+    from app.market.explaining import explain
+    from app.market.replanning import Subject
 
     result = unpack(stored.result, [stored.unit])
     [unit] = result["storage"]

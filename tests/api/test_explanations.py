@@ -118,7 +118,28 @@ def test_what_a_stochastic_curve_owes_to_expectation_is_named(sqlite_client):
     post_run(sqlite_client, peak_day(LOW, curve_method="stochastic", **calm))
     found = explained(sqlite_client, 0.05)
     assert others(found)["expectation"] > 1
-    assert "unexplained" not in others(found)
+    assert (found["basis"], others(found).keys()) == ("expected", {"expectation"})
+
+
+@pytest.mark.parametrize("units", [1, 2])
+def test_a_scenario_explains_a_ceiling_by_a_peak_after_the_horizon(sqlite_client, units):
+    # The run ends at 18:00. Each recent day was 1,300 MW from 19:00 to 20:00, give or take.
+    days = [500 + 800 * (hour == 3) + 20 * (day - 1) for day in range(3) for hour in range(24)]
+    request = peak_day(
+        *(LOW | {"id": name, "charge_power_mw": 0} for name in ("bess", "other")[:units]),
+        **{"interval_minutes": 60, "net_load_mw": [500, 500], "forecast_error": UNCERTAIN},
+        after_horizon={"kind": "recent_days", "interval_minutes": 60, "net_load_mw": days},
+        generators=[by_hand()["generators"][0] | {"max_mw": 2000}],
+    )
+    post_run(sqlite_client, request)
+    found = explained(sqlite_client, 0.05)
+    assert found["basis"] == "scenario"
+    assert abs(others(found).get("approximation", 0)) < 0.02 * found["discharge"]["stored_value"]
+    assert {(u["start"][11:16], u["after_horizon"]) for u in found["uses"]} == {("19:00", True)}
+    for use in found["uses"]:
+        # Marginal cost is 10 + 0.1 x, and the fleet takes up to 100 MW off the net load.
+        assert use["price"] == pytest.approx(10 + 0.1 * (use["net_load_mw"] - 50), abs=5)
+    assert "from after the run's horizon" in found["text"][2]
 
 
 def test_the_segment_is_the_one_that_the_mw_reach(sqlite_client):

@@ -29,7 +29,6 @@ from app.pricing.units import Units
 
 # A long-lived unit or a short step needs more of the SoC grid, up to this many times the least.
 _MOST_REFINEMENT = 4
-_FOLLOWED_CELLS = 200
 
 
 class Resolution(NamedTuple):
@@ -53,6 +52,18 @@ class Mover(NamedTuple):
     """By step, state and piece of `chain.outputs`."""
     last: Floats
     """The value after its last step, by state and the grid's cells."""
+
+
+class Followed(NamedTuple):
+    values: Floats
+    """At the interval's end, by scenario and cell."""
+    steps: slice
+    output_mw: Floats
+    """By the SoC started from, step and scenario."""
+    piece_edges: Floats
+    """In MW, by step."""
+    prices: Floats
+    last: Floats
 
 
 @dataclass(frozen=True)
@@ -89,26 +100,19 @@ class Fleet:
             yield self._after_horizon(unit, mover)
 
     def follow(
-        self, resolution: Resolution, unit: int, interval: int, socs: tuple[float, float]
-    ) -> tuple[Floats, Floats, Floats]:
-        """For scenarios: one unit from the end of an interval, between two SoCs of its range.
-
-        Returns, by scenario, the mean value between them, the price in each later step as the unit
-        moves at its best from their middle, and the value after the last step in cells.
-        """
-        mover = next(islice(self.movers(resolution, _FOLLOWED_CELLS), unit, None))
+        self, resolution: Resolution, cells: int, unit: int, interval: int, socs: Floats
+    ) -> Followed:
+        """For scenarios: one unit's best moves after an interval, from some SoCs of its range."""
+        mover = next(islice(self.movers(resolution, cells), unit, None))
         first = int(np.flatnonzero(self.outlook.ends)[interval])
         steps = slice(first, None if self.follows[unit] else self.outlook.horizon)
         last = mover.last if self.follows[unit] else self._after_horizon(unit, mover)
-        values = self._recurse(mover, steps, last, _FOLLOWED_CELLS, np.zeros(1, np.intp), True)
-        low, high = (round(soc * _FOLLOWED_CELLS) for soc in socs)
-        value = values.at_end[0, :, low : max(high, low + 1)].mean(axis=1)
+        values = self._recurse(mover, steps, last, cells, np.zeros(1, np.intp), with_moves=True)
         later = slice(first + 1, steps.stop)
         physics, moves = _during(mover.physics, later), values._replace(end_soc=values.end_soc[1:])
-        output = chain.mean_outputs(physics, moves, self.chain, self.weights, sum(socs) / 2)
+        output = [chain.mean_outputs(physics, moves, self.chain, self.weights, s) for s in socs]
         edges = chain.outputs(physics, resolution.pieces)
-        piece = (edges[:, None, 1:-1] < output[..., None]).sum(axis=2)
-        return value, np.take_along_axis(mover.prices[later], piece[..., None], 2)[..., 0].T, last
+        return Followed(values.at_end[0], later, np.array(output), edges, mover.prices[later], last)
 
     def movers(self, resolution: Resolution, cells: int) -> Iterator[Mover]:
         units, plans = self.units, self._plans

@@ -54,11 +54,13 @@ class Expected(NamedTuple):
 class Scenario(NamedTuple):
     """One way in which the steps after an interval could turn out, as one unit would meet them."""
 
-    value: float
-    """Of its stored energy, in $/MWh."""
     hours: Floats
     net_load: Floats
-    price: Floats
+    output_mw: Floats
+    """The unit's best moves from the lower edge of a segment, and from the upper."""
+    piece_edges: Floats
+    prices: Floats
+    """By step, for each piece of the unit's output. `piece_edges` holds their MW."""
     unit: Units
     """In the interval itself and then in each step, with the value after the last."""
 
@@ -106,26 +108,26 @@ class Uncertain:
         return np.array([np.sort(each.swapaxes(1, 2))[..., rank] for each, _ in by_scenario])
 
     def behind_ceiling(
-        self,
-        case: Case,
-        coverage: float,
-        unit: int,
-        interval: int,
-        socs: tuple[float, float],
+        self, case: Case, cells: int, coverage: float, unit: int, interval: int, socs: Floats
     ) -> Scenario:
-        """The scenario at the ceilings' quantile, between two SoCs of the unit's range."""
+        """The scenario whose value is nearest to a segment's ceiling.
+
+        `socs` are the segment's two edges, as fractions of the unit's range.
+        """
         fleet = self.scenarios(case, coverage)
-        values, prices, last = fleet.follow(self._effort.ceilings, unit, interval, socs)
-        chosen = np.argsort(values, kind="stable")[ceiling_rank(len(values), coverage)]
-        first = int(np.flatnonzero(fleet.outlook.ends)[interval])
-        later = slice(first + 1, first + 1 + prices.shape[1])
-        own = fleet.units.pick([unit]).take(slice(first, later.stop))
+        found = fleet.follow(self._effort.ceilings, cells, unit, interval, socs)
+        low, high = np.round(socs * cells).astype(int)
+        values = found.values[:, low : max(high, low + 1)]
+        ceiling = np.sort(values, axis=0)[ceiling_rank(len(values), coverage)].mean()
+        chosen = abs(values.mean(axis=1) - ceiling).argmin()
+        own = fleet.units.pick([unit]).take(slice(found.steps.start - 1, found.steps.stop))
         return Scenario(
-            value=float(values[chosen]),
-            hours=fleet.outlook.hours[later],
-            net_load=fleet.net_loads[later, chosen],
-            price=prices[chosen],
-            unit=own.ending_on(last[chosen, :1, None], fleet.follows[unit]),
+            hours=fleet.outlook.hours[found.steps],
+            net_load=fleet.net_loads[found.steps, chosen],
+            output_mw=found.output_mw[..., chosen],
+            piece_edges=found.piece_edges,
+            prices=found.prices[:, chosen],
+            unit=own.ending_on(found.last[chosen, :1, None], fleet.follows[unit]),
         )
 
     def scenarios(self, case: Case, coverage: float) -> Fleet:
