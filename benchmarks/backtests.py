@@ -26,7 +26,7 @@ FIRST_TO_LAST_WEEK = 322
 STUDIES: dict[str, dict[str, Any]] = {
     "energy": {},
     "reserve": {"loop": {"market": "energy_and_reserve"}},
-    "withholding": {"loop": {"withholding_markup": 100}, "policies": ["stochastic"]},
+    "withholding": {"loop": {"withholding_markup": 100}},
     "calibration": {"target_coverage": 0.95, "policies": ["stochastic"]},
 }
 SINGLE_DAYS = {
@@ -128,6 +128,7 @@ def study_of(name: str, year: dict[str, Any], weeks: int) -> dict[str, Any]:
     hours = 24 * (body["training_days"] + (weeks - 1) * step + 11)
     series = {key: year["history"][key][:hours] for key in ("forecast_mw", "actual_mw")}
     system = year["system"] | {"segments": "auto"}
+    body["loop"] = body.get("loop", {}) | {"ceiling_coverage": 0.98}
     return body | {"day_step": step, "history": year["history"] | series, "system": system}
 
 

@@ -28,13 +28,21 @@ from tests.support.requests import by_hand, column, unit
 STRICT = {"mode": "strict", "training_days": 4}
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_perfect_foresight_is_the_independent_solvers_optimum(seed):
+LOSSY = {"self_discharge_per_hour": 0.01, "available_charge_mw": 25}
+LOSSY |= {"charge_taper_soc": 0.4, "discharge_taper_soc": 0.6}
+AWARDED = LOSSY | {"end_soc_min": [0] * 17 + [0.44] + [0] * 6}
+
+
+@pytest.mark.parametrize(("seed", "limits"), list(enumerate([{}] * 4 + [LOSSY, AWARDED] * 2)))
+def test_perfect_foresight_is_the_optimum(seed, limits):
     random = np.random.default_rng(seed)
     request = certain_run(random_system(random), random.uniform(100, 400, 24), 60)
+    request["storage"][0] |= limits
     played = play(case_of(request), np.array([request["net_load_mw"]]), {})
     without, best = (played[name][0].sum() for name in ("no_storage", "perfect_foresight"))
-    assert without - best == pytest.approx(without - Dispatch(request).solve().cost, rel=1e-3)
+    run = price(RunRequest.model_validate(request)) if limits else None
+    least = run["system_cost"] if run else Dispatch(request).solve().cost
+    assert without - best == pytest.approx(without - least, rel=1e-3)
 
 
 @pytest.mark.parametrize("strict", [False, True])

@@ -3,6 +3,8 @@
 import copy
 import importlib.util
 import json
+import re
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -14,8 +16,9 @@ from app.pricing.schema.issues import describe
 from app.pricing.schema.request import RunRequest
 from app.studies.report import render
 from app.studies.requests.backtest import Backtest
-from app.studies.requests.loop import run_horizons
+from app.studies.requests.loop import COVERAGE_LADDER, run_horizons
 from app.studies.simulation import loop, operator
+from app.studies.simulation.hindsight import Hindsight
 from tests.pricing.independent import Dispatch
 from tests.studies.support import (
     DAY,
@@ -61,10 +64,14 @@ def on_two_buses(body, limit_mw):
     return body
 
 
+def as_it_came(body, first, end, **changes):
+    run = certain_run(body["system"] | changes, body["history"]["actual_mw"][first:end])
+    return run | {"start": f"2026-01-{1 + first // 6:02}T00:00:00Z"}
+
+
 def least_cost(body, first, end, **changes):
     """By the independent solver, knowing the net load of these intervals."""
-    run = certain_run(body["system"] | changes, body["history"]["actual_mw"][first:end])
-    return Dispatch(run | {"start": f"2026-01-{1 + first // 6:02}T00:00:00Z"}).solve().cost
+    return Dispatch(as_it_came(body, first, end, **changes)).solve().cost
 
 
 def policies(body):
@@ -106,7 +113,7 @@ class InProcess:
 
 
 @pytest.mark.parametrize(
-    ("count", "policy", "segments"), [(1, "default_bids", 10), (3, "default_bids", "auto")]
+    ("count", "policy", "segments"), [(1, "default_bids", 10), (3, "stochastic", "auto")]
 )
 def test_the_score_is_the_referees(shared, monkeypatch, count, policy, segments):
     found = importlib.util.spec_from_file_location("referee", shared / "referee.py")
@@ -118,7 +125,6 @@ def test_the_score_is_the_referees(shared, monkeypatch, count, policy, segments)
     fleet = referee.fleet(year.storage_mw, count, 1)
     options = {"after_horizon": {"kind": "recent_days"}, "segments": segments}
     options |= {"curve_method": policy} if policy == "stochastic" else {}
-    right = referee.score(InProcess(), year, fleet, [day], options, every=12)
 
     run, hours = referee.request(year, fleet, fleet[:, 1] / 2, 24 * day, options), 24 * (day + 3)
     result = run_here(
@@ -136,6 +142,15 @@ def test_the_score_is_the_referees(shared, monkeypatch, count, policy, segments)
             | {"actual_mw": year.actual[:hours].tolist()},
         }
     )
+
+    # Stepped prices leave a fleet many best schedules, and truthful bids depend on which is taken.
+    # So the referee keeps its own least costs, and is handed the back-test's schedule.
+    system = {name: run[name] for name in ("generators", "storage")}
+    came = certain_run(system, year.actual[24 * day : hours], 60)
+    schedule, foresight = Hindsight(RunRequest.model_validate(came)).output_mw.T, referee.foresight
+    monkeypatch.setattr(referee, "foresight", lambda *given: (foresight(*given)[0], schedule))
+    right = referee.score(InProcess(), year, fleet, [day], options, every=12)
+
     captured = rows_of(result, "policies", "policy")[policy]["saving_captured"]
     ceilings = rows_of(result, "ceilings", "rule")["ceilings"]
     # The referee rounds its inputs and its scores, and finds truthful bids on a grid of SoCs.
@@ -191,6 +206,35 @@ def test_each_run_starts_from_the_socs_reached_and_sees_no_future(runs, moves):
     assert [a == b for a, b in zip(before, runs, strict=True)] == [True] * 5 + [False]
 
 
+def test_what_a_real_battery_has_holds_in_the_loop_and_in_hindsight(moves):
+    reach = [60, 60, 60, 25, 60, 60] * 7
+    award = [0, 0, 0, 0, 0.5, 0] * 7
+    warranty = [{"until": f"2026-01-0{day}T00:00:00Z", "mwh": 60} for day in (6, 7, 8)]
+    tapered = {"self_discharge_per_hour": 0.002, "charge_taper_soc": 0.1}
+    big = BIG | tapered | {"available_discharge_mw": reach, "end_soc_min": award}
+    body = operating(storage=[big, SMALL | {"discharge_limits": warranty}], spread=20)
+    rows = policies(body)
+    soc, output = moves()
+
+    moved = np.where(output > 0, output / [0.95, 0.9], output * [0.95, 0.9])
+    assert soc[1:] == pytest.approx((soc * [0.998**4, 1] - 4 * moved)[:-1], abs=1e-6)
+    assert output[3::6, 0] == pytest.approx([25, 25])
+    assert (-output[:, 0] / (60 * (600 - soc[:, 0]) / 540)).max() == pytest.approx(1)
+    assert soc[5::6, 0].min() == pytest.approx(300)
+    by_day = 4 * output[:, 1].clip(0).reshape(2, 6).sum(axis=1)
+    assert by_day.max() == pytest.approx(60, abs=1e-5)
+
+    def least(first):
+        series = {"available_discharge_mw": reach[first:], "end_soc_min": award[first:]}
+        storage = [big | series, body["system"]["storage"][1]]
+        run = RunRequest.model_validate(as_it_came(body, first, LAST, storage=storage))
+        return price(run)["system_cost"]
+
+    saving = rows["no_storage"]["system_cost"] + least(END) - least(FIRST)
+    assert rows["perfect_foresight"]["saving"] == pytest.approx(saving, rel=1e-5)
+    assert rows["default_bids"]["saving_captured"] < 1
+
+
 def test_a_missed_soc_limit_costs_the_price_cap():
     # It can store 4 × 10 MWh in the first interval, and is asked for 100.
     slow = unit(power_mw=10, energy_mwh=100, end_soc_min=[0] * FIRST + [1] + [0] * 17)
@@ -218,6 +262,38 @@ def test_ceilings_recover_what_a_fleet_withholds(moves):
     assert "every 480 minutes" in method
     page = render(result)
     assert page.index("</h1>\n<p>With perfect foresight") < page.index("every 480 minutes")
+
+
+def test_calibration_waits_for_hindsight_to_end_and_its_choice_can_be_replayed():
+    options = {"span_days": 1, "run_every_minutes": 1440}
+    body = operating(days=10, storage=[BIG], loop=options, target_coverage=0.5)
+    result = run_here(body)
+    # A day's hindsight ends a day after it, so the fourth day is the first that knows of two.
+    assert Backtest.model_validate(body).days_known == [0, 0, 1, 2, 3]
+    chosen = [row["ceiling_coverage"] for row in rows_of(result, "calibration")]
+    assert chosen[:3] == [COVERAGE_LADDER[-1]] * 3 and chosen[-1] < COVERAGE_LADDER[-1]
+    ladder = rows_of(result, "coverages", "ceiling_coverage")
+    headroom = [row["headroom"] for row in ladder.values()]
+    assert headroom == sorted(set(headroom))
+    given = operating(days=10, storage=[BIG], loop=options | {"ceiling_coverage": chosen[-1]})
+    own = rows_of(run_here(given), "ceilings", "rule")["ceilings"]
+    assert own["headroom"] == pytest.approx(ladder[chosen[-1]]["headroom"])
+
+
+def test_a_lone_units_runs_are_shared_because_its_soc_does_not_move_its_curves(runs, monkeypatch):
+    body = operating(storage=[BIG], policies=["stochastic"], loop={"withholding_markup": 5})
+    shared_runs, count = rows_of(run_here(body), "withholding"), len(runs)
+    monkeypatch.setattr(loop.Loop, "_curves_follow_soc", True)
+    for own, right in zip(shared_runs, rows_of(run_here(body), "withholding"), strict=True):
+        assert own["loss"] == pytest.approx(right["loss"], abs=1e-3)
+    assert len(runs) == (1 + 4) * count
+
+
+def test_the_manuals_back_tests_are_valid():
+    page = (Path(__file__).parents[2] / "docs" / "studies.md").read_text()
+    bodies = [json.loads(each) for each in re.findall(r"```json\n(.*?)```", page, re.DOTALL)]
+    assert [Backtest.model_validate(body).parts for body in bodies] == [1, 1]
+    assert 0 < policies(bodies[1])["stochastic"]["saving_captured"] < 1
 
 
 @pytest.mark.parametrize("limit_mw", [None, 300])

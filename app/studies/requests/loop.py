@@ -10,11 +10,12 @@ from zoneinfo import ZoneInfo
 from app.pricing.schema.after_horizon import LEAST_DAYS, MOST_DAYS
 from app.pricing.schema.fields import Count, Input, Number, Price, doc
 from app.pricing.schema.history import ErrorHistory
+from app.pricing.schema.request import MOST_COVERAGE
 from app.studies import limits
 from app.studies.requests.days import Day, start_of
 
 # The values of `ceiling_coverage` among which calibration chooses, the tightest ceilings first.
-COVERAGE_LADDER = (0.6, 0.8, 0.9, 0.95, 0.98, 0.999)
+COVERAGE_LADDER = (0.6, 0.8, 0.9, 0.95, 0.98, MOST_COVERAGE)
 
 
 class OperatingLoop(Input):
@@ -54,7 +55,7 @@ class OperatingLoop(Input):
         le=MOST_DAYS,
     )
     ceiling_coverage: Number | None = doc(
-        "Given to each run.", "fraction", default=None, ge=0.5, le=0.999
+        "Given to each run.", "fraction", default=None, ge=0.5, le=MOST_COVERAGE
     )
     market: Literal["energy", "energy_and_reserve"] = doc(
         "`energy` clears each interval against the net load that came. `energy_and_reserve` "

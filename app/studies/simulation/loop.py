@@ -48,7 +48,7 @@ class Loop:
             figures[name] = self._bid(_truthful(own, rungs if name == first_policy else []))
         rule = self._caiso_style(runs[first_policy])
         if (markup := self.options.withholding_markup) is not None:
-            bidders = self._withholders(first_policy, markup, rule)
+            bidders = self._withholders(first_policy, runs[first_policy], markup, rule)
             figures |= {name: self._bid(bidder) for name, bidder in bidders.items()}
 
         truthful, days = self.hindsight.truthful_bids(), []
@@ -74,11 +74,19 @@ class Loop:
         by_day = [coverage.caiso_style(units, hours, prices) for prices in days]
         return np.repeat(by_day, [len(prices) for prices in days], axis=0)[:, None]
 
-    def _withholders(self, policy: str, markup: float, rule: Floats) -> dict[str, Bidder]:
-        """Each gets runs of its own, since each takes the fleet to other SoCs."""
+    @property
+    def _curves_follow_soc(self) -> bool:
+        """A lone unit's curves hold for any SoC, unless they include a discharge limit's price."""
+        request = self.hindsight.request
+        return not request.soc_is_only_link or bool(request.storage[0].discharge_limits)
+
+    def _withholders(
+        self, policy: str, truthful: Runs, markup: float, rule: Floats
+    ) -> dict[str, Bidder]:
+        """Each takes the fleet to other SoCs, and so may need runs of its own."""
 
         def held_to(most: Callable[[int, Floats], Floats | float]) -> Bidder:
-            runs = self._runs(policy)
+            runs = self._runs(policy) if self._curves_follow_soc else truthful
 
             def bidder(fleet: Fleet) -> Bids:
                 bids, ceiling = runs.at(fleet)

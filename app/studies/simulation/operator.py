@@ -66,7 +66,8 @@ class Runs:
 
     def at(self, fleet: Fleet) -> InForce:
         span = self._operator.span
-        if (first := span.first + fleet.interval) in self._operator.horizons:
+        if fleet.interval == len(self.in_force):
+            first = span.first + fleet.interval
             run = self._operator.run(fleet, **self._options)
             next_run = next((t for t in self._operator.horizons if t > first), span.end)
             self.in_force += [_curves(run, t) for t in range(next_run - first)]
