@@ -20,7 +20,7 @@ def _bump(hour: float, peak_at: float, width: float) -> float:
 
 
 def example_request() -> dict[str, Any]:
-    """A request for `POST /v1/runs`: storage charges at night and noon, and serves the peaks."""
+    """A run in the paper's model: storage charges at night and noon, and serves the peaks."""
     net_load = [
         round(
             8500 + 3800 * _bump(h, 7.5, 2) - 1500 * _bump(h, 12.5, 2.2) + 7400 * _bump(h, 18, 2.8)
@@ -62,6 +62,20 @@ def example_request() -> dict[str, Any]:
             }
         ],
         "segments": 10,
+    }
+
+
+def recommended_request() -> dict[str, Any]:
+    """The same day with the options that docs/methods.md recommends for a real-time market."""
+    request = example_request()
+    del request["storage"][0]["terminal"]
+    request["forecast_error"]["autocorrelation"] = {"coefficient": 0.8, "lag_minutes": 60}
+    recent = {"interval_minutes": 60, "net_load_mw": example_history()["actual_mw"]}
+    return request | {
+        "segments": "auto",
+        "curve_method": "stochastic",
+        "ceiling_coverage": 0.98,
+        "after_horizon": {"kind": "recent_days", **recent},
     }
 
 
