@@ -143,6 +143,9 @@ def _read(
             raise InputError((), f"{name}: {error}") from None
         for warning in table["warnings"]:
             remarks.setdefault(warning["code"], []).append(f"{name}: {warning['message']}")
+        for why in table["left_out"]:
+            kind = "invalid" if " is invalid. " in why else "empty"
+            remarks.setdefault(kind, []).append(f"{name}: {why}")
         for each in table["bids"]:
             text = orjson.dumps({**each, "system_id": system} if system else each)
             bid = _Bid(each["at"], each["storage_id"], len(each["offer_curve"]), text)
@@ -151,7 +154,7 @@ def _read(
                 both = f"{place} and {name} have different bids of '{bid.storage_id}'"
                 raise InputError((), f"{both} for {bid.at.isoformat()}. Screen them separately.")
     return sorted(bid for bid, _ in bids.values()), [
-        first + (f" So it is in {len(rest):,} more files." if rest else "")
+        first + (f" ({len(rest):,} more of this kind)" if rest else "")
         for first, *rest in remarks.values()
     ]
 

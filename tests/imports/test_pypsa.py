@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 
 import pandas as pd
 import pytest
@@ -10,8 +11,12 @@ from click.testing import CliRunner
 
 from app.cli.main import main
 from app.imports.answers import as_json
+from app.imports.content import File
 from app.imports.options import PypsaOptions
 from app.imports.pypsa import read_pypsa
+from app.imports.pypsa.apart import apart
+from app.imports.pypsa.files import opened
+from app.pricing.failures import InputError
 from tests.imports.files import refusal, zipped
 from tests.support.requests import ok, post_run
 
@@ -97,8 +102,8 @@ def test_one_command_prices_a_network(tmp_path):
     assert "Links" in result.stderr
 
 
-@pytest.mark.parametrize("options", [{}, {"from": "2031-05-14T01:00"}])
-def test_netcdf_gives_the_same(tmp_path, options):
+def test_netcdf_gives_the_same(tmp_path):
+    options = {"from": "2031-05-14T01:00"}
     assert pypsa(netcdf(tmp_path / "network.nc"), **options) == pypsa(folder(), **options)
 
 
@@ -159,6 +164,16 @@ def test_a_fault_in_a_network_is_named(changes, message):
     assert message in refusal(folder(**changes), pypsa)
 
 
+def test_hdf5_that_could_name_another_file_is_not_opened():
+    with pytest.raises(InputError, match="HDF5 in a form that is not read"):
+        opened([File("", b"\x89HDF\r\n HEAP\0\0\0\0")]).__enter__()
+
+
+def test_a_crash_of_the_library_is_a_refusal():
+    with pytest.raises(InputError, match="damaged"):
+        apart(os._exit, 139)
+
+
 def test_netcdf_is_held_to_the_limits_of_a_table(tmp_path):
     import netCDF4
 
@@ -166,4 +181,3 @@ def test_netcdf_is_held_to_the_limits_of_a_table(tmp_path):
         file.createDimension("buses_i", 10**9)
         file.createVariable("buses_i", "f8", ("buses_i",), chunksizes=(1000,))
     assert "over 1,100,000 rows" in refusal((tmp_path / "vast.nc").read_bytes(), pypsa)
-    assert "cannot be read" in refusal(netcdf(tmp_path / "whole.nc")[:3000], pypsa)

@@ -5,7 +5,10 @@ from typing import Annotated
 from typing_extensions import TypedDict
 
 from app.imports.checks import Ignored, Notes
+from app.imports.content import File, files_in
+from app.imports.formats import NETCDF, binary_format
 from app.imports.options import PypsaOptions
+from app.imports.pypsa.apart import apart
 from app.pricing.schema.fields import doc
 from app.pricing.schema.network import Network
 from app.pricing.schema.resources import Generator
@@ -26,9 +29,15 @@ class PypsaCase(TypedDict):
 
 
 def read_pypsa(content: bytes, options: PypsaOptions) -> PypsaCase:
+    files = files_in(content)
+    is_netcdf = len(files) == 1 and binary_format(files[0].content) is NETCDF
+    return apart(_read, files, options) if is_netcdf else _read(files, options)
+
+
+def _read(files: list[File], options: PypsaOptions) -> PypsaCase:
     # They load pandas, which the server does without.
     from app.imports.pypsa.components import Case
     from app.imports.pypsa.files import opened
 
-    with opened(content) as tables:
+    with opened(files) as tables:
         return Case(tables, options).read()

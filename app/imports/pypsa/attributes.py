@@ -109,7 +109,7 @@ def _require_distinct(table: pd.DataFrame, place: str) -> None:
 def _numeric(table: pd.DataFrame, place: str) -> pd.DataFrame:
     cells = pd.Series(table.to_numpy().ravel())
     values = pd.to_numeric(cells, errors="coerce").astype(float)
-    faulty = cells[values.isna()].fillna("").astype(str)
+    faulty = cells[values.isna()].dropna().astype(str)
     if len(faulty := faulty[~faulty.str.lower().isin(["", "nan"])]):
         column = shown(str(table.columns[faulty.index[0] % table.shape[1]]))
         raise InputError((), f"In {place}, {column} has {shown(faulty.iloc[0])}. Write a number.")

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from app.imports.checks import require_count
-from app.imports.content import MAX_BYTES, decode, files_in
+from app.imports.content import MAX_BYTES, File, decode
 from app.imports.formats import NETCDF, binary_format, require_format, text_format
 from app.imports.grids import require_size
 from app.imports.grids.delimited import require_text_size
@@ -29,8 +29,8 @@ _LOCAL_HEAP = b"HEAP\0\0\0\0"
 
 
 @contextmanager
-def opened(content: bytes) -> Iterator[Tables]:
-    first, *others = files = files_in(content)
+def opened(files: list[File]) -> Iterator[Tables]:
+    first, *others = files
     if not others and binary_format(first.content) is NETCDF:
         with _NetCdf(first.content) as file:
             yield file.tables()

@@ -1,6 +1,5 @@
 """Any layout of a series, reshaped into one: a row for each time, and columns of values."""
 
-import re
 from collections import Counter
 from datetime import date
 from typing import NamedTuple
@@ -8,14 +7,13 @@ from typing import NamedTuple
 from app.imports.grids import Row, require_size
 from app.imports.messages import listed
 from app.imports.options import SeriesOptions
-from app.imports.series.layout import Layout, NoDates, edge, find_layout
+from app.imports.series.layout import Layout, NoDates, find_layout
 from app.imports.series.stamps import parse_stamp
+from app.imports.series.wide import hour_columns, stack
 from app.imports.series.window import narrow
 from app.imports.tables import numbers
 from app.imports.tables.table import Table, is_summary
 from app.pricing.failures import InputError
-
-_HOUR = re.compile(r"(HE|HB|H|Hr|Hour(?: ending| beginning)?)?[ _]?(\d\d?(?::\d\d)?[X*AB]?)", re.I)
 
 
 class Tidy(NamedTuple):
@@ -57,8 +55,10 @@ def tidy(table: Table, options: SeriesOptions, narrowed: bool) -> Tidy:
     if options.date:
         raise InputError(("date",), "The file has dates of its own. Select with from and to.")
     options = narrow(table, layout, options) if narrowed else options
-    if not named + taken and (hours := _hour_columns(table, layout)):
-        return _column_for_each_hour(table, layout, hours, options)
+    if not named + taken and (hours := hour_columns(table, layout)):
+        table.keep_data(lambda row: _is_data(row, layout, hours), options.where)
+        stacked, value = stack(table, layout, hours)
+        return Tidy(table, stacked, [value], [], options)
     added = _value_columns(table, layout, options, taken)
     table.keep_data(lambda row: _is_data(row, layout, added + taken), options.where)
     return Tidy(table, layout, added, taken, options)
@@ -94,31 +94,6 @@ def _is_data(row: Row, layout: Layout, values: list[int]) -> bool:
 def _has_value(row: Row, values: list[int]) -> bool:
     remark = row.cells[0].startswith("#") or is_summary(*row.cells)
     return not remark and any(numbers.is_number(row.at(index)) for index in values)
-
-
-def _hour_columns(table: Table, layout: Layout) -> list[int]:
-    """Empty unless the rows have only dates and the columns cover a day."""
-    found = [index for index, name in enumerate(table.names) if _HOUR.fullmatch(name)]
-    found = [index for index in found if index not in layout.day]
-    return found if len(found) >= 24 and layout.columns == list(layout.day) else []
-
-
-def _column_for_each_hour(
-    table: Table, layout: Layout, hours: list[int], options: SeriesOptions
-) -> Tidy:
-    table.keep_data(lambda row: _is_data(row, layout, hours), options.where)
-    span = f"{table.name(hours[0])} to {table.name(hours[-1])}"
-    label = f"Hour {edge(table.names[hours[0]]) or ''}".strip()
-    names = [_HOUR.sub(r"\2", n) if i in hours else n for i, n in enumerate(table.names)]
-    table.header = Row(table.header.number, names)
-    table.melt(hours, label, span)
-    # Hour 25 is empty on most days. Any other empty cell leaves a gap, which is refused.
-    edges = (names[hours[0]], names[hours[23]])
-    table.rows = [r for r in table.rows if not numbers.is_missing(r.at(-1)) or r.at(-2) in edges]
-    day = tuple(index - sum(hour < index for hour in hours) for index in layout.day)
-    time = len(table.names) - 2
-    layout = Layout(day, clock=time) if ":" in edges[0] else Layout(day, hour=time)
-    return Tidy(table, layout, [time + 1], [], options)
 
 
 def _column_for_each_day(table: Table, options: SeriesOptions) -> Tidy | None:
