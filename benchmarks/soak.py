@@ -123,7 +123,7 @@ class Soak:
 def _megabytes(process: psutil.Process, children: bool = True) -> float:
     try:
         family = [process, *(process.children() if children else ())]
-        return sum(each.memory_info().rss for each in family) / 1e6
+        return float(sum(each.memory_info().rss for each in family)) / 1e6
     except psutil.NoSuchProcess:
         return 0.0
 

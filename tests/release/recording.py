@@ -66,13 +66,12 @@ def command_line(command=None, path="storebid"):
     from app.cli.main import main
 
     command = command or main
-    found = {path: {}}
-    for each in command.params:
+    found, context = {path: {}}, click.Context(command)
+    for each in command.get_params(context):
         choices = sorted(map(str, getattr(each.type, "choices", ())))
         for name in (*each.opts, *each.secondary_opts):
             found[path][name] = {"required": each.required, "choices": choices}
     if isinstance(command, click.Group):
-        context = click.Context(command)
         for name in command.list_commands(context):
             found |= command_line(command.get_command(context, name), f"{path} {name}")
     return found

@@ -4,6 +4,7 @@ import json
 import pkgutil
 import runpy
 import subprocess
+from itertools import count
 
 import pytest
 
@@ -44,11 +45,20 @@ def test_its_python_names_import_and_take_the_same_calls(release):
         assert takes_every_call(then, recording.parameters(pkgutil.resolve_name(name))), name
 
 
+def as_typed(commands):
+    """An argument is known by its place, not by its name."""
+    typed = {}
+    for command, flags in commands.items():
+        places = count()
+        typed[command] = {f if f[0] == "-" else next(places): each for f, each in flags.items()}
+    return typed
+
+
 @each_release
 def test_its_commands_flags_and_settings_remain(release):
     assert set(RECORDED[release]["settings"]) <= set(recording.settings())
-    today = recording.command_line()
-    for command, flags in RECORDED[release]["commands"].items():
+    today = as_typed(recording.command_line())
+    for command, flags in as_typed(RECORDED[release]["commands"]).items():
         for flag, then in flags.items():
             now = today[command][flag]
             assert not now["choices"] or set(then["choices"]) <= set(now["choices"]), flag
