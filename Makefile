@@ -17,7 +17,8 @@ test: install  ## Run the tests in JOBS processes; ARGS go to pytest
 	@# Compiles the source and the kernels once, before many processes each set about it.
 	$(BIN)/python -m compileall -q app storebid migrations
 	$(BIN)/python -c 'from app.workers.jobs import warm_up; warm_up()'
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses $(JOBS) --dist loadfile $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses $(JOBS) --dist loadfile \
+		--no-loadscope-reorder $(ARGS)
 
 lint: install  ## Check style, types, imports, and that tables and migrations agree
 	$(BIN)/ruff check .

@@ -26,6 +26,13 @@ def pytest_configure():
     gc.set_threshold(20_000)
 
 
+def pytest_collection_modifyitems(items):
+    """Long files go first, so that short ones fill the end and no core idles there."""
+    long = ("faults", "web", "studies", "release", "pricing", "api")
+    place = {folder: index for index, folder in enumerate(long)}
+    items.sort(key=lambda item: place.get(item.path.parent.name, len(long)))
+
+
 def pytest_collection_finish():
     gc.freeze()
 

@@ -67,6 +67,8 @@ def stored(site):
     }
 
 
+# Dask draws random numbers in the server's threads, and Hypothesis blames the strategies.
+@pytest.mark.filterwarnings("ignore:Do not use the `random` module")
 @pytest.mark.parametrize("route", ROUTES)
 def test_no_input_gives_a_500_or_an_answer_outside_the_spec(route, schema, site, stored):
     method, path = route.split()
