@@ -47,7 +47,7 @@ class Market:
         times = pd.date_range(real_time.index[0], real_time.index[-1], freq="5min")
         day_ahead, real_time = day_ahead.reindex(times.floor("h")), real_time.reindex(times)
         return {
-            ahead.rpartition("_")[2].upper(): {
+            str(ahead).rpartition("_")[2].upper(): {
                 "start": times[0].isoformat(),
                 "interval_minutes": 5,
                 "timezone": self.timezone,
@@ -108,7 +108,7 @@ def price_runs(units: int = _UNITS) -> list[days.Request]:
     model = price_model(past.before(year)).model_dump(mode="json")
     storage = [own | {"bus": f"n{index}"} for index, own in enumerate(days.fleet(units, 2500))]
     factors, requests = np.linspace(0.8, 1.25, units), []
-    for first in year + _INTERVALS * 30 * np.arange(1, _DAYS + 2):
+    for first in (year + _INTERVALS * 30 * month for month in range(1, _DAYS + 2)):
         recent, horizon = slice(first - _RECENT, first), slice(first, first + _INTERVALS)
         nodes = [
             {

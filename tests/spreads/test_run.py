@@ -223,3 +223,11 @@ def test_refusals_name_the_field(body, field):
     with pytest.raises(ValidationError) as refusal:
         PriceRunRequest.model_validate(body)
     assert describe(refusal.value.errors())[0].field == field
+
+
+def test_hours_follow_the_clock_when_it_changes():
+    """02:00 is skipped on this day, so the hour after 01:00 has the typical price of 03:00."""
+    model = certain_model(typical_day_ahead=[10, 10, 500, 80] + [10] * 20)
+    start = {"start": "2026-03-08T01:00:00-05:00", "segments": 2}
+    run = priced(request([10], {"charge_power_mw": 0.5}, {"price_model": model}, **start))
+    assert curves(run)[0] == pytest.approx([80, 10])

@@ -3,6 +3,8 @@
 The constants were chosen on NYISO's four zones in 2016 to 2018, a year being held out at a time.
 """
 
+from typing import Any
+
 import numpy as np
 
 from app.pricing.case import Floats, Indices
@@ -106,5 +108,5 @@ def _by_hour(moves: Floats) -> tuple[Floats, Floats]:
     return transitions, weights
 
 
-def _rounded(values: Floats, digits: int = _DIGITS) -> list:  # type: ignore[type-arg]
-    return (values.round(digits) + 0.0).tolist()  # type: ignore[no-any-return]
+def _rounded(values: Floats, digits: int = _DIGITS) -> Any:
+    return (values.round(digits) + 0.0).tolist()

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from app.pricing.case import Floats, Indices
-from app.pricing.curves import chain
+from app.pricing.curves.chain import Chain, Values, outputs, recurse
 from app.pricing.curves.physics import CHARGE, DISCHARGE, Physics
 from app.pricing.schema.price_model import CeilingMargins
 from app.pricing.spreads.clock import DAY, HOUR, local_hours
@@ -25,7 +25,7 @@ class Outlook:
     edges: Floats
     """The instant at which each step starts, then the end of the last."""
     day_ahead: Floats
-    chain: chain.Chain
+    chain: Chain
 
     @classmethod
     def of(cls, states: States, edges: Floats, published: Floats) -> Self:
@@ -43,14 +43,14 @@ class Outlook:
         record: Indices,
         terminal: Floats | None = None,
         with_moves: bool = False,
-    ) -> chain.Values:
+    ) -> Values:
         """Over as many steps as `physics` has. `terminal` is on the grid of `grid_for`."""
         steps = len(physics.hours)
         if terminal is None:
             terminal = np.full(grid_for(physics, cells), resting_value(physics, self.day_ahead))
         prices = self.states.prices(self.day_ahead[:steps], limits)
-        own = chain.Chain(self.chain.transitions, self.chain.index[:steps])
-        return chain.recurse(physics, prices, own, terminal, cells, record, with_moves)
+        own = Chain(self.chain.transitions, self.chain.index[:steps])
+        return recurse(physics, prices, own, terminal, cells, record, with_moves)
 
     def margin_scale(self, steps: Indices) -> Floats:
         """The scale of the mean absolute day-ahead price in the 12 hours from each step's start."""
@@ -74,7 +74,7 @@ def margins(
 
 def grid_for(physics: Physics, cells: int) -> int:
     """A multiple of `cells`, with about one step of the grid to a step's move at full power."""
-    move = abs(chain.outputs(physics, 1) * physics.end_soc[:, [CHARGE, CHARGE, DISCHARGE]]).max()
+    move = abs(outputs(physics, 1) * physics.end_soc[:, [CHARGE, CHARGE, DISCHARGE]]).max()
     wanted = min(max(1 / max(move, 1e-12), _LEAST_GRID), _MOST_GRID)
     return cells * math.ceil(wanted / cells - 0.25 if wanted > cells else 1)
 

@@ -36,7 +36,7 @@ class Knowledge(NamedTuple):
     """A factor on the ceilings' margins for the last day's spreads; 1 if the level is not known."""
 
     def at(self, steps: Any) -> "Knowledge":
-        return self._make(each[steps] for each in self)
+        return Knowledge(*(each[steps] for each in self))
 
 
 def scale_of(day_ahead: Floats, least_scale: float) -> Floats:
@@ -47,7 +47,7 @@ def running_mean(spreads: Floats, bounds: list[float], half_life: float) -> tupl
     """The exponential mean up to each step, and whether it is known. `half_life` is in steps."""
     seen, kept = ~np.isnan(spreads), 0.5 ** (1 / half_life)
     total, weight = lfilter(
-        [1 - kept], [1, -kept], [np.where(seen, spreads.clip(*bounds), 0), seen]
+        [1 - kept], [1, -kept], [np.where(seen, spreads.clip(bounds[0], bounds[1]), 0), seen]
     )
     return total / np.maximum(weight, 1e-300), weight >= _KNOWN_WEIGHT
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -39,8 +40,9 @@ class Trader:
         return next(by_unit(self.units, np.array([self.past.history.interval_minutes / 60])))
 
     def physics(self, steps: int) -> Physics:
-        one = self._one_step
-        return one._make(p.repeat(steps, axis=0) if isinstance(p, np.ndarray) else p for p in one)
+        one = self._one_step._asdict().items()
+        longer: dict[str, Any] = {n: p.repeat(steps, 0) if np.ndim(p) else p for n, p in one}
+        return Physics(**longer)
 
     def bids(self, values: Floats) -> tuple[Floats, Floats]:
         return unit_bids(self.units, 0, values, self.past.limits)
