@@ -4,6 +4,7 @@ PIQP holds Python's global lock while it solves, so in this process a run's two 
 take turns. Each solve therefore goes to a child process, which is kept for the next.
 """
 
+import ctypes
 import os
 import pickle
 import subprocess
@@ -90,6 +91,8 @@ def _call(settings: dict[str, Any], data: dict[str, Any]) -> Any:
         pickle.dump((settings, data), _own.child.stdin, pickle.HIGHEST_PROTOCOL)
         _own.child.stdin.flush()
         data.clear()
+        if not small:
+            _give_back_freed_memory()
         reply, keep = pickle.load(_own.child.stdout), small
         return reply
     finally:
@@ -97,3 +100,9 @@ def _call(settings: dict[str, Any], data: dict[str, Any]) -> Any:
             with suppress(OSError), _own.child:
                 _own.child.kill()
             _own.child.wait()
+
+
+def _give_back_freed_memory() -> None:
+    """glibc keeps what building a large programme freed, just when the child needs the most."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
