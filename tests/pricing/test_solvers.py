@@ -133,7 +133,8 @@ import numpy as np
 from scipy import sparse
 from app.pricing.dispatch import piqp, programme
 one, row = np.ones(1), sparse.csr_array([[1.0]])
-piqp.interior_point(programme.Programme(row, one, row, one, one, -one, 2 * one), 1e-9, 1e-9)
+least = programme.Programme(row, one, row, one, one, -one, 2 * one)
+piqp.interior_point(least, np.array([-1]), 1e-9, 1e-9)
 print(flush=True)
 sys.stdin.read()
 """

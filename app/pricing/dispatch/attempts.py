@@ -136,10 +136,8 @@ def _outcome(layout: Layout, problem: Scaled, attempt: _Attempt) -> Outcome:
     if attempt.method == "piqp":
         # The subtotals make the programme a little larger, and so the longest row a little shorter.
         groups = reformulation.unit_groups(layout.shape, piqp.longest_row(programme) * 9 // 10)
-        programme, unsplit = reformulation.with_subtotals(
-            reformulation.without_implied_bounds(programme), np.append(groups, -1)[problem.unit]
-        )
-        outcome = piqp.interior_point(programme, *tolerances)
-        return outcome._replace(point=unscale(unsplit(outcome.point)))
-    outcome = highs.interior_point(programme.damped(attempt.damping), attempt.method, *tolerances)
+        outcome = piqp.interior_point(programme, np.append(groups, -1)[problem.unit], *tolerances)
+    else:
+        damped = programme.damped(attempt.damping)
+        outcome = highs.interior_point(damped, attempt.method, *tolerances)
     return outcome._replace(point=unscale(outcome.point))

@@ -18,8 +18,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from app.pricing.case import Indices, Mask
 from app.pricing.dispatch import piqp_process
 from app.pricing.dispatch.programme import Outcome, Point, Programme
+from app.pricing.dispatch.reformulation import with_subtotals, without_implied_bounds
 
 _PROCESSES = 2
 # A process that has solved for more variables than this is ended, to give back its memory.
@@ -40,15 +42,34 @@ def longest_row(programme: Programme) -> int:
     return (2**31 - 1) // (1 + sum(programme.matrix.shape))
 
 
-def interior_point(programme: Programme, gap: float, infeasibility: float) -> Outcome:
-    """Stops at this relative duality gap and absolute infeasibility."""
+def interior_point(
+    programme: Programme, group: Indices, gap: float, infeasibility: float
+) -> Outcome:
+    """Stops at this relative duality gap and absolute infeasibility.
+
+    `group` is by variable, and says which subtotal it joins in a long row, or -1 for none.
+    """
+    rows, columns = programme.matrix.shape
+    nowhere = Point(np.zeros(columns), np.zeros(rows))
+    data, equal = _data(with_subtotals(without_implied_bounds(programme), group))
+    if data is None:
+        return Outcome("a row too long for PIQP", False, nowhere)
+    settings = _COMMON | {"eps_duality_gap_rel": gap, "eps_abs": infeasibility}
+    duals = np.empty(len(equal))
+    try:
+        status, x, duals[equal], duals[~equal] = _threads().submit(_call, settings, data).result()
+    except (OSError, EOFError, pickle.UnpicklingError):
+        return Outcome("PIQP's process ended", False, nowhere)
+    return Outcome(status, status in _FINISHED, Point(x[:columns], duals[:rows]))
+
+
+def _data(programme: Programme) -> tuple[dict[str, Any] | None, Mask]:
+    """PIQP's arguments, if it can take the programme; and which rows are equations."""
     equal, matrix = programme.row_lower == programme.row_upper, programme.matrix
-    duals = np.zeros(len(equal))
-    nowhere = Point(np.zeros(len(programme.cost)), duals)
     in_columns = np.bincount(matrix.indices, minlength=matrix.shape[1])
     lengths = np.append(np.diff(matrix.indptr), in_columns + np.diff(programme.hessian.indptr))
     if lengths.max(initial=0) > longest_row(programme):
-        return Outcome("a row too long for PIQP", False, nowhere)
+        return None, equal
     data = {
         "P": sparse.csc_matrix(programme.hessian),
         "c": programme.cost,
@@ -60,12 +81,7 @@ def interior_point(programme: Programme, gap: float, infeasibility: float) -> Ou
         "x_l": programme.lower,
         "x_u": programme.upper,
     }
-    settings = _COMMON | {"eps_duality_gap_rel": gap, "eps_abs": infeasibility}
-    try:
-        status, x, duals[equal], duals[~equal] = _threads().submit(_call, settings, data).result()
-    except (OSError, EOFError, pickle.UnpicklingError):
-        return Outcome("PIQP's process ended", False, nowhere)
-    return Outcome(status, status in _FINISHED, Point(x, duals))
+    return data, equal
 
 
 @cache

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from app.pricing.case import Indices
 from app.pricing.dispatch.model import Shape
-from app.pricing.dispatch.programme import Point, Programme, Restore
+from app.pricing.dispatch.programme import Programme
 
 _LEAST_GROUP = 200
 
@@ -51,13 +51,14 @@ def unit_groups(shape: Shape, longest_row: int) -> Indices:
     return group
 
 
-def with_subtotals(programme: Programme, group: Indices) -> tuple[Programme, Restore]:
+def with_subtotals(programme: Programme, group: Indices) -> Programme:
     """Where a row adds up several groups of variables, give each group's sum a variable.
 
-    PIQP's time to order its factorisation grows with the square of a row's length.
+    PIQP's time to order its factorisation grows with the square of a row's length. The new
+    variables and rows come last.
     """
     if group.max(initial=-1) < 0:
-        return programme, lambda point: point
+        return programme
     rows, columns = programme.matrix.shape
     entries = programme.matrix.tocoo()
     own = group[entries.col]
@@ -73,7 +74,7 @@ def with_subtotals(programme: Programme, group: Indices) -> tuple[Programme, Res
         np.concatenate([row, keys % rows, rows + new], dtype=np.int32),
         np.concatenate([entries.col, columns + new, columns + new]),
     )
-    split = Programme(
+    return Programme(
         hessian=sparse.block_diag([programme.hessian, sparse.csr_array((count, count))], "csr"),
         cost=np.append(programme.cost, zeros),
         matrix=sparse.csr_array((values, places), (rows + count, columns + count)),
@@ -82,4 +83,3 @@ def with_subtotals(programme: Programme, group: Indices) -> tuple[Programme, Res
         lower=np.append(programme.lower, zeros - np.inf),
         upper=np.append(programme.upper, zeros + np.inf),
     )
-    return split, lambda point: Point(point.x[:columns], point.duals[:rows])
