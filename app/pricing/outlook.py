@@ -87,10 +87,10 @@ class Outlook:
             scores = np.array([np.interp(own, SCORES, shape) for own, shape in pairs])
         return self.mean[:, None] + self.std[:, None] * scores
 
-    def lasting(self) -> Self:
-        """With an error that is the same, in deviations, through the whole horizon."""
-        inside = np.arange(len(self.hours)) < self.horizon
-        return replace(self, persistence=np.where(inside, 1.0, self.persistence))
+    def lasting(self, hourly: float) -> Self:
+        """With errors that keep at least this correlation for an hour, inside the horizon."""
+        least = hourly ** np.r_[0, self.hours[:-1]] * (np.arange(len(self.hours)) < self.horizon)
+        return replace(self, persistence=np.maximum(least, self.persistence))
 
     def finer(self) -> Self:
         """With each long interval in steps, as near as can be to the horizon's shortest.

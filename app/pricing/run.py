@@ -65,7 +65,18 @@ def warm_up() -> None:
         "generators": [{"id": "generator", "max_mw": 1000, "cost": cost}],
         "storage": [{"id": "unit", "initial_soc": 0, **unit}],
     }
-    for options in ({}, {"curve_method": "stochastic", "segments": "auto"}):
+    # The line is too small for any but the load that storage leaves, so every kernel is reached.
+    line = {"id": "line", "from_bus": "a", "to_bus": "b", "reactance": 0.1, "limit_mw": 250}
+    buses = [{"id": "a", "load_share": 0}, {"id": "b", "load_share": 1}]
+    stochastic = {
+        "curve_method": "stochastic",
+        "segments": "auto",
+        "ceiling_coverage": 0.95,
+        "network": {"buses": buses, "lines": [line]},
+        "generators": [{"id": "generator", "max_mw": 1000, "cost": cost, "bus": "a"}],
+        "storage": [{"id": "unit", "initial_soc": 0, "bus": "b", **unit}],
+    }
+    for options in ({}, stochastic):
         result = price(RunRequest.model_validate(request | options))
         if abs((found := result["intervals"][0]["energy_price"]) - 30) > 1e-4:
             raise PricingError("solver_unavailable", f"The self-test priced 30 $/MWh as {found}.")

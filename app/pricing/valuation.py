@@ -23,6 +23,10 @@ from app.pricing.stopwatch import Stopwatch
 
 R = TypeVar("R")
 
+# Real errors have a slow part that the correlation between neighbours misses. Ceilings therefore
+# take errors an hour apart to be at least this correlated, and wholly so if nothing is known.
+_LEAST_LASTING = 0.75
+
 
 @dataclass(frozen=True)
 class Valuation:
@@ -42,8 +46,7 @@ def dispatch(case: Case) -> Schedule:
 
 def uncertain(request: RunRequest, prepared: Prepared) -> Uncertain:
     follows = [request.models_following_days and unit.terminal is None for unit in request.storage]
-    # Errors do last, so ceilings must not count on their being independent.
-    lasting = request.forecast_error.autocorrelation is None
+    lasting = 1.0 if request.forecast_error.autocorrelation is None else _LEAST_LASTING
     return Uncertain(prepared.case, Outlook.of(request, prepared), np.array(follows), lasting)
 
 

@@ -1,5 +1,7 @@
 """Synthetic requests: small ones to work by hand, and seeded ones that are valid but awkward."""
 
+from datetime import datetime, timedelta
+
 import numpy as np
 
 from app.pricing.run import price
@@ -138,6 +140,39 @@ def _unit(rng, name, size, count, sometimes):
         | sometimes({"terminal": terminal}, {}, 0.4)
         | sometimes({"available_mw": rng.choice([0, power / 2, power], count).tolist()}, {})
     )
+
+
+def with_real_batteries(request, seed):
+    """Each unit gets each of a real battery's limits about one time in two."""
+    rng, count = np.random.default_rng([seed, 1]), len(request["net_load_mw"])
+    ends = np.broadcast_to(request["interval_minutes"], count).cumsum()
+    for unit in request["storage"]:
+        low, high, power = unit["min_soc"], unit["max_soc"], unit["power_mw"]
+        floors = rng.uniform(0, 0.7, count) * (rng.random(count) < 0.4)
+        values = np.sort(rng.uniform(-20, 120, (2, rng.integers(1, 5))))[:, ::-1]
+        limits = [
+            {
+                "until": (
+                    datetime.fromisoformat(request["start"]) + timedelta(minutes=end)
+                ).isoformat(),
+                "mwh": unit["energy_mwh"] * float(rng.choice([0, 0.05, 0.2, 2])),
+            }
+            for end in sorted(set(rng.choice(ends, 2).tolist()))
+        ]
+        offered = {
+            "self_discharge_per_hour": rng.uniform(0, 0.05),
+            "reserve_duration_minutes": rng.uniform(0, 180),
+            "charge_taper_soc": rng.uniform(low, high - 0.05),
+            "discharge_taper_soc": rng.uniform(low + 0.05, high),
+            "available_charge_mw": (rng.choice([0, 0.1, 0.3], count) * power).tolist(),
+            "available_discharge_mw": (rng.choice([0, 0.5, 1], count) * power).tolist(),
+            "end_soc_min": floors.tolist(),
+            "end_soc_max": np.where(rng.random(count) < 0.4, floors + 0.25, 1).tolist(),
+            "discharge_limits": limits,
+            "terminal": {"curve": values.min(0).tolist(), "ceiling_curve": values.max(0).tolist()},
+        }
+        unit |= {name: value for name, value in offered.items() if rng.random() < 0.5}
+    return request
 
 
 def _network(rng, buses, size):

@@ -6,6 +6,7 @@ come from quadrature, the network has angles, and nothing is left out for speed.
 
 import copy
 from dataclasses import dataclass
+from datetime import datetime
 from statistics import NormalDist
 
 import clarabel
@@ -55,6 +56,9 @@ def ceiling_request(request):
     certain = copy.deepcopy(request)
     certain["net_load_mw"] = (request["net_load_mw"] + gaussian(request)[4]).tolist()
     certain["forecast_error"] = {"model": "gaussian", "std_mw": 0}
+    for terminal in (unit.get("terminal", {}) for unit in certain["storage"]):
+        if "ceiling_curve" in terminal:
+            terminal["curve"] = terminal["ceiling_curve"]
     return certain
 
 
@@ -112,31 +116,86 @@ def clarabel_solve(hessian, cost, matrix, rhs, equal, unit=None):
     raise Unsolved(str(found.status))
 
 
+BY_INTERVAL = (
+    *("available_mw", "available_charge_mw", "available_discharge_mw"),
+    *("end_soc_min", "end_soc_max", "limit_price"),
+)
+
+
+def unit_from(request, index, first=0):
+    """A unit from an interval on, with what it needs to know of the request.
+
+    Its `limit_price`, by interval, replaces its discharge limits.
+    """
+    unit, count = dict(request["storage"][index]), len(request["net_load_mw"])
+    unit |= {name: series(unit[name], count)[first:] for name in BY_INTERVAL if name in unit}
+    unit["cap"] = request.get("limits", {}).get("price_cap", 2000)
+    ends = series(request["interval_minutes"], count).cumsum()
+    unit["periods"], before = [], 0
+    for limit in [] if "limit_price" in unit else unit.get("discharge_limits", []):
+        until = datetime.fromisoformat(limit["until"]) - datetime.fromisoformat(request["start"])
+        minutes = until.total_seconds() / 60
+        unit["periods"].append((np.flatnonzero((before < ends) & (ends <= minutes)), limit["mwh"]))
+        before = minutes
+    return unit
+
+
+def terminal_lines(unit):
+    """The terminal cost as the highest of some lines, each a slope and its value at 0 MWh."""
+    terminal, energy = unit.get("terminal", {"target_soc": 0, "value": 0}), unit["energy_mwh"]
+    if "curve" not in terminal:
+        return [(0, 0), (-terminal["value"], terminal["value"] * terminal["target_soc"] * energy)]
+    curve = np.array(terminal["curve"], float)
+    equal = np.linspace(unit.get("min_soc", 0), unit.get("max_soc", 1), len(curve) + 1)
+    edges = energy * np.array(terminal.get("soc_edges", equal))
+    above = np.cumsum((curve * np.diff(edges))[::-1])[::-1]
+    return list(zip(-curve, above + curve * edges[:-1], strict=True))
+
+
 def add_storage(lp, unit, hours, mean, lower, upper, start_mwh):
-    """One unit's rows. Returns its variables, its linear costs and its initial-SoC row."""
+    """The rows of a unit from `unit_from`. Returns its variables, costs and initial-SoC row."""
     count, energy = len(hours), unit["energy_mwh"]
     eta_c = unit.get("charge_efficiency") or unit["efficiency"]
     eta_d = unit.get("discharge_efficiency") or unit["efficiency"]
-    available = series(unit.get("available_mw", np.inf), count)
-    p, b, psi, e, short = (lp.variable(n) for n in (count, count, count, count + 1, 1))
-    for variable in (p, b, short):
+    low, high = unit.get("min_soc", 0) * energy, unit.get("max_soc", 1) * energy
+    p, b, psi, e, left = (lp.variable(n) for n in (count, count, count, count + 1, 1))
+    for variable in (p, b):
         lp.add([(-1, variable)], 0)
     lp.add([(-1, psi)], 0, equal=not unit.get("provides_reserve", True))
-    lp.add([(1, p), (upper, psi)], np.minimum(available, unit["power_mw"]))
-    lp.add(
-        [(1, b), (-lower, psi)],
-        np.minimum(available, unit.get("charge_power_mw", unit["power_mw"])),
-    )
+    rating, charge_rating = unit["power_mw"], unit.get("charge_power_mw", unit["power_mw"])
+    selling, buying = [(1, p), (upper, psi)], [(1, b), (-lower, psi)]
+    for terms, way, most in ((selling, "discharge", rating), (buying, "charge", charge_rating)):
+        most = np.minimum(most, unit.get("available_mw", most))
+        lp.add(terms, np.minimum(most, unit.get(f"available_{way}_mw", most)))
+    if "charge_taper_soc" in unit:
+        slope = charge_rating / (high - unit["charge_taper_soc"] * energy)
+        lp.add([*buying, (slope, e[:-1])], slope * high)
+    if "discharge_taper_soc" in unit:
+        slope = rating / (unit["discharge_taper_soc"] * energy - low)
+        lp.add([*selling, (-slope, e[:-1])], -slope * low)
     out, into = hours / eta_d, hours * eta_c
-    lp.add([(1, e[1:]), (-1, e[:-1]), (out, p), (-into, b)], 0, equal=True)
-    lp.add([(out, p), (out * upper, psi), (-1, e[:-1])], -unit.get("min_soc", 0) * energy)
-    lp.add([(into, b), (-into * lower, psi), (1, e[:-1])], unit.get("max_soc", 1) * energy)
+    k = (1 - unit.get("self_discharge_per_hour", 0)) ** hours
+    held = np.maximum(hours, unit.get("reserve_duration_minutes", 0) / 60)
+    lp.add([(1, e[1:]), (-k, e[:-1]), (out, p), (-into, b)], (1 - k) * low, equal=True)
+    lp.add([(out, p), (held * upper / eta_d, psi), (-k, e[:-1])], -k * low)
+    lp.add([(into, b), (-held * lower * eta_c, psi), (k, e[:-1])], high - (1 - k) * low)
     start = lp.add([(1, e[:1])], start_mwh, equal=True)
-    terminal = unit.get("terminal", {"target_soc": 0, "value": 0})
-    lp.add([(-1, short), (-1, e[-1:])], -terminal["target_soc"] * energy)
-    lp.add([(1, short)], 2 * energy)
+    # `left` is the terminal cost, in hundreds of $ so that its size is like the energies'.
+    lines = terminal_lines(unit)
+    for slope, at_zero in lines:
+        lp.add([(slope / 100, e[-1:]), (-1, left)], -at_zero / 100)
     wear = hours * unit["marginal_cost"]
-    return (p, b, psi, e), [(wear, p), (wear * mean, psi), (terminal["value"], short)], start
+    costs = [(wear + hours * unit.get("limit_price", 0), p), (wear * mean, psi), (100, left)]
+    for name, sign in (("end_soc_min", -1), ("end_soc_max", 1)):
+        if name in unit:
+            outside = lp.variable(count)
+            lp.add([(-1, outside)], 0)
+            lp.add([(sign, e[1:]), (-1, outside)], sign * unit[name] * energy)
+            costs.append((unit["cap"], outside))
+    for intervals, mwh in unit["periods"]:
+        if len(intervals):
+            lp.add([(hours[t], p[t : t + 1]) for t in intervals], mwh)
+    return (p, b, psi, e), costs, start
 
 
 @dataclass
@@ -175,7 +234,7 @@ class Dispatch:
         self.socs, self.start_rows = [], []
         for index, unit in enumerate(request["storage"]):
             start = unit["initial_soc"] * unit["energy_mwh"] if socs is None else socs[index]
-            self._unit(unit, start)
+            self._unit(unit_from(request, index, first), start)
         self._lines()
         shares = [bus["load_share"] for bus in self.network["buses"]]
         self.energy_rows, self.reserve_rows = (
@@ -227,8 +286,6 @@ class Dispatch:
         return np.array(parts)
 
     def _unit(self, unit, start):
-        if isinstance(unit.get("available_mw"), list):
-            unit = unit | {"available_mw": unit["available_mw"][self.rest]}
         (p, b, psi, e), costs, row = add_storage(
             self.lp, unit, self.hours, self.mean, self.lower, self.upper, start
         )
@@ -339,34 +396,43 @@ def soc_edges(request, unit):
     return fractions * given["energy_mwh"]
 
 
-def _terminal_costs(unit, edges):
-    terminal = unit.get("terminal", {"target_soc": 0, "value": 0})
-    return terminal["value"] * np.maximum(0, terminal["target_soc"] * unit["energy_mwh"] - edges)
+def _secants(request, unit, interval, edges, later_costs=None):
+    """The curve, from the later intervals' costs or, for the last interval, the terminal cost."""
+    given = unit_from(request, unit, interval)
+    if later_costs is None:
+        later_costs = np.max(
+            [at_zero + slope * edges for slope, at_zero in terminal_lines(given)], 0
+        )
+    least, most = (
+        given["energy_mwh"] * given.get(name, [none])[0]
+        for name, none in (("end_soc_min", 0), ("end_soc_max", 1))
+    )
+    outside = np.maximum(least - edges, 0) + np.maximum(edges - most, 0)
+    return -np.diff(later_costs + given["cap"] * outside) / np.diff(edges)
 
 
-def system_curve(request, interval, unit=0, socs=None, outputs=None):
+def system_curve(request, interval, unit=0, socs=None, outputs=None, edges=None):
     """By solving the rest of the day from each edge. `socs` and `outputs` end `interval`."""
-    edges = soc_edges(request, unit)
+    edges = soc_edges(request, unit) if edges is None else edges
     if interval == len(request["net_load_mw"]) - 1:
-        return -np.diff(_terminal_costs(request["storage"][unit], edges)) / np.diff(edges)
+        return _secants(request, unit, interval, edges)
     dispatch = Dispatch(request, interval + 1, socs, outputs)
     costs = []
     for edge in edges:
         dispatch.rhs[dispatch.start_rows[unit]] = edge
         costs.append(dispatch.solve().cost)
-    return -np.diff(costs) / np.diff(edges)
+    return _secants(request, unit, interval, edges, np.array(costs))
 
 
 def price_taker_curve(request, interval, unit, energy_price, reserve_price):
     """By the unit's best profit from each edge, at these prices for its bus."""
-    given, edges, total = request["storage"][unit], soc_edges(request, unit), len(energy_price)
+    edges, total = soc_edges(request, unit), len(energy_price)
     if interval == total - 1:
-        return -np.diff(_terminal_costs(given, edges)) / np.diff(edges)
+        return _secants(request, unit, interval, edges)
     rest = slice(interval + 1, None)
     hours = series(request["interval_minutes"], total)[rest] / 60
     mean, _, lower, upper, _ = (values[rest] for values in gaussian(request))
-    if isinstance(given.get("available_mw"), list):
-        given = given | {"available_mw": given["available_mw"][rest]}
+    given = unit_from(request, unit, interval + 1)
     lp = Programme()
     (p, b, psi, _), terms, start = add_storage(lp, given, hours, mean, lower, upper, 0)
     lp.add([(1, psi)], 1)
@@ -387,4 +453,4 @@ def price_taker_curve(request, interval, unit, energy_price, reserve_price):
         rhs[start] = edge
         nothing = sparse.csc_array((len(cost),) * 2)
         costs.append(cost @ clarabel_solve(nothing, cost, matrix, rhs, equal, scale)[0])
-    return -np.diff(costs) / np.diff(edges)
+    return _secants(request, unit, interval, edges, np.array(costs))

@@ -9,7 +9,7 @@ from tests.pricing.agreement import (
     assert_single_unit_curves,
     check_awkward,
 )
-from tests.pricing.cases import awkward, curve, run
+from tests.pricing.cases import awkward, curve, run, with_real_batteries
 
 
 @pytest.mark.parametrize("seed", range(80))
@@ -25,6 +25,17 @@ def test_fleets_by_both_curve_methods(seed):
 @pytest.mark.parametrize("seed", range(8))
 def test_networks_with_ramps_by_both_curve_methods(seed):
     check_awkward(awkward(seed, units=2, buses=4, ramps=True))
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_one_real_battery(seed):
+    check_awkward(with_real_batteries(awkward(seed), seed))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_any_mix_of_real_batteries_in_a_fleet(seed):
+    network = {"buses": 4, "ramps": True} if seed % 3 == 0 else {}
+    check_awkward(with_real_batteries(awkward(seed, units=3, **network), seed))
 
 
 @pytest.mark.parametrize("seed", range(2))

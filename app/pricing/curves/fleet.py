@@ -20,7 +20,7 @@ import numpy as np
 
 from app.pricing.case import Case, Floats, Indices, Mask
 from app.pricing.curves import chain
-from app.pricing.curves.bus_prices import BusPrices
+from app.pricing.curves.bus_prices import BusPrices, Outputs
 from app.pricing.curves.chain import Chain
 from app.pricing.curves.physics import Physics, by_unit
 from app.pricing.curves.segments import terminal_cells
@@ -115,39 +115,47 @@ class Fleet:
         return Followed(values.at_end[0], later, np.array(output), edges, mover.prices[later], last)
 
     def movers(self, resolution: Resolution, cells: int) -> Iterator[Mover]:
-        units, plans = self.units, self._plans
-        total = sum(plans) if len(plans) > 1 else 0.0
-        for unit, physics in enumerate(by_unit(units, self.outlook.hours)):
-            members = self._classes == self._classes[unit]
-            others = total - plans[self._classes[unit]] if len(plans) > 1 else 0.0
-            scale = units.range_mwh[members].sum() / units.range_mwh[unit]
-            only = np.arange(len(members)) == unit
-            yield self._mover(physics, only, others, scale, resolution, cells)
+        energy, (classes, shares) = self.units.range_mwh, self._classes
+        for unit, physics in enumerate(by_unit(self.units, self.outlook.hours)):
+            own, others = classes[unit], np.arange(len(shares)) != classes[unit]
+            groups = np.vstack([shares[others], shares[own]])
+            edges = chain.outputs(physics, resolution.pieces)
+            scale = energy[classes == own].sum() / energy[unit]
+            outputs = Outputs(groups, self._plans[..., others], scale * edges)
+            yield self._mover(physics, np.eye(1, len(energy), unit)[0], outputs, resolution, cells)
 
     @cached_property
-    def _classes(self) -> Indices:
-        """By unit. The durations of a class are within a factor of two."""
+    def _classes(self) -> tuple[Indices, Floats]:
+        """Each unit's class, and by class each unit's share of its power.
+
+        The durations of a class are within a factor of two, but for those under 1.4 or over 11 h.
+        """
         units = self.case.units
         octave = np.round(np.log2(units.range_mwh / units.power_mw)).clip(0, 4)
-        return np.unique(octave, return_inverse=True)[1]
+        classes = np.unique(octave, return_inverse=True)[1]
+        power = (classes == np.arange(classes.max() + 1)[:, None]) * units.power_mw
+        return classes, power / power.sum(axis=1, keepdims=True)
 
     @cached_property
-    def _plans(self) -> list[Floats]:
-        """By class, its mean output in each step and state. A class alone needs none."""
-        classes = [self._classes == each for each in range(self._classes.max() + 1)]
-        if len(classes) == 1:
-            return []
-        energy = self.units.range_mwh
-        whole = self._plan(np.ones(len(energy), bool), 0.0)
-        plans = [whole * energy[members].sum() / energy.sum() for members in classes]
-        for index, members in enumerate(classes):
-            plans[index] = self._plan(members, sum(plans) - plans[index])
+    def _plans(self) -> Floats:
+        """By step, state and class, its mean output. A class alone needs no plan."""
+        (classes, shares), units = self._classes, self.units
+        plans = np.zeros((*self.net_loads.shape, len(shares)))
+        if len(shares) > 1:
+            whole = self._plan(units.power_mw[None] / units.power_mw.sum(), plans[..., :0])
+            plans = whole[..., None] * np.bincount(classes, units.range_mwh) / units.range_mwh.sum()
+            for own in range(len(shares)):
+                others = np.arange(len(shares)) != own
+                groups = np.vstack([shares[others], shares[own]])
+                plans[..., own] = self._plan(groups, plans[..., others])
         return plans
 
-    def _plan(self, members: Mask, others: Floats | float) -> Floats:
-        one = self.units.pick(members).as_one()
+    def _plan(self, groups: Floats, fixed: Floats) -> Floats:
+        """The mean output of the last group as one unit, the others' being fixed."""
+        one = self.units.pick(groups[-1] > 0).as_one()
         physics = next(by_unit(one, self.outlook.hours))
-        mover = self._mover(physics, members, others, 1.0, _PLANNING, 1)
+        outputs = Outputs(groups, fixed, chain.outputs(physics, _PLANNING.pieces))
+        mover = self._mover(physics, groups[-1], outputs, _PLANNING, 1)
         last = mover.last
         if self.outlook.horizon == len(self.outlook.hours):
             last = terminal_cells(one, 0, last.shape[-1])
@@ -156,27 +164,14 @@ class Fleet:
         return chain.mean_outputs(physics, values, self.chain, self.weights, soc)
 
     def _mover(
-        self,
-        physics: Physics,
-        members: Mask,
-        others: Floats | float,
-        scale: float,
-        resolution: Resolution,
-        cells: int,
+        self, physics: Physics, buses: Floats, outputs: Outputs, resolution: Resolution, cells: int
     ) -> Mover:
-        """The fleet's output is `others` plus `scale` times that of the members."""
-        outlook, power = self.outlook, self.units.power_mw
-        own = chain.outputs(physics, resolution.pieces)[:, None]
-        prices = self.bus_prices.mean(
-            members * power / power[members].sum(),
-            outlook.like,
-            np.arange(len(outlook.hours)) < outlook.horizon,
-            self.net_loads,
-            np.asarray(others)[..., None] + scale * own,
-            own / power[members].sum(),
-        )
-        move = np.median(np.ptp(own[:, 0], axis=1) / 2 * outlook.hours) / physics.range_mwh
-        wanted = resolution.points_per_move / max(move, 1e-12)
+        outlook, inside = self.outlook, slice(self.outlook.horizon)
+        prices = self.bus_prices.mean(buses, outlook.like, self.net_loads, outputs)
+        if self.bus_prices.shift is not None:
+            prices[inside] += (self.bus_prices.shift @ buses)[outlook.like[inside], None, None]
+        reach = np.ptp(chain.outputs(physics, 1), axis=1) / 2 * outlook.hours
+        wanted = resolution.points_per_move * physics.range_mwh / max(np.median(reach), 1e-12)
         least = resolution.points
         points = cells * math.ceil(min(max(wanted, least), _MOST_REFINEMENT * least) / cells)
         # Energy that is still held after the last day can be bought or sold at its mean price.

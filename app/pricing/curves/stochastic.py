@@ -68,10 +68,10 @@ class Scenario(NamedTuple):
 class Uncertain:
     """A run's net load and prices, from which both its bids and its ceilings are found."""
 
-    def __init__(self, case: Case, outlook: Outlook, follows: Mask, lasting: bool) -> None:
+    def __init__(self, case: Case, outlook: Outlook, follows: Mask, lasting: float) -> None:
         """`follows` marks the units that are valued through the days after the horizon.
 
-        With `lasting`, a scenario's error lasts through the horizon, as one high net load does.
+        `lasting` is the least correlation that the ceilings' scenarios give errors an hour apart.
         """
         self.outlook, self._follows, self._lasting = outlook, follows, lasting
         self._effort = _ALONE if len(follows) == 1 else _IN_A_FLEET
@@ -131,7 +131,7 @@ class Uncertain:
         )
 
     def scenarios(self, case: Case, coverage: float) -> Fleet:
-        outlook = (self.outlook.lasting() if self._lasting else self.outlook).finer()
+        outlook = self.outlook.lasting(self._lasting).finer()
         count = max(self._effort.scenarios, math.ceil(1 / (1 - coverage)))
         paths = scores.scenarios(outlook.persistence, count if outlook.std.any() else 1)
         return self.fleet(replace(case, units=case.units.for_ceilings()), outlook, paths)

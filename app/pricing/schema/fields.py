@@ -147,7 +147,7 @@ def _count_or_word(value: Any) -> str:
 
 
 # "auto" gives this many segments.
-AUTO_SEGMENTS = 10
+AUTO_SEGMENTS = 20
 Segments = Annotated[
     Annotated[Count, Field(ge=1, le=sizes.MAX_SEGMENTS), Tag("<one>")]
     | Annotated[Literal["auto"], Tag("<word>")],
