@@ -8,7 +8,7 @@ from typing import Any
 
 from app.client import Client, StorebidError
 from app.client.results import Result, StudyTables
-from app.example import example_request
+from app.example import example_request, recommended_request
 from app.pricing.failures import InputError, PricingError
 
 __all__ = [
@@ -20,6 +20,7 @@ __all__ = [
     "StudyTables",
     "example_request",
     "price",
+    "recommended_request",
 ]
 
 

@@ -5,10 +5,10 @@ from typing import Any
 
 from fastapi.openapi.models import Example
 
-from app.example import example_request
+from app.example import recommended_request
 from app.pricing.schema.request import Horizon, PowerSystem
 
-RUN = example_request()
+RUN = recommended_request()
 START: str = RUN["start"]
 END = (datetime.fromisoformat(START) + timedelta(hours=3)).isoformat()
 STORAGE_ID: str = RUN["storage"][0]["id"]

@@ -34,12 +34,12 @@ def _price_example(address: str) -> None:
     import httpx
 
     from app.cli.tables import print_run
-    from app.example import example_request
+    from app.example import recommended_request
 
     with httpx.Client(base_url=address, timeout=None, trust_env=False) as client:
         while not client.get("/readyz").is_success:
             time.sleep(0.2)
-        response = client.post("/v1/runs", json=example_request())
+        response = client.post("/v1/runs", json=recommended_request())
     if response.is_success:
         print_run(response.json())
         click.echo(f"This synthetic day is stored at {address}{response.headers['location']}")

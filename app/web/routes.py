@@ -6,7 +6,7 @@ from pathlib import Path
 from fastapi import APIRouter, HTTPException, Response
 from fastapi.responses import FileResponse, HTMLResponse, JSONResponse
 
-from app.example import example_request
+from app.example import example_request, recommended_request
 from app.example_files import example_files
 
 router = APIRouter(include_in_schema=False)
@@ -63,9 +63,10 @@ async def study_page() -> Response:
 
 
 @router.get("/static/example.json")
-async def example_for_pages() -> Response:
+async def example_for_pages(paper: bool = False) -> Response:
     """Not published, so that the button never puts synthetic prices in force."""
-    return JSONResponse(example_request() | {"name": "Synthetic example", "publish": False})
+    request = example_request() if paper else recommended_request()
+    return JSONResponse(request | {"name": "Synthetic example", "publish": False})
 
 
 @router.get("/static/samples/{name}")

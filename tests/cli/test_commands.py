@@ -7,7 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 from app.cli.main import main
-from app.example import example_request
+from app.example import example_request, recommended_request
 from app.price_example import example_price_run
 from tests.support import ROOT
 from tests.support.requests import by_hand, post_run, unit
@@ -21,7 +21,8 @@ def test_help_imports_no_heavy_library():
 
 
 def test_example_prints_the_request():
-    assert json.loads(CliRunner().invoke(main, ["example"]).stdout) == example_request()
+    assert json.loads(CliRunner().invoke(main, ["example"]).stdout) == recommended_request()
+    assert json.loads(CliRunner().invoke(main, ["example", "--paper"]).stdout) == example_request()
 
 
 def test_price_prints_only_the_json_that_the_service_would(sqlite_client):

@@ -98,7 +98,7 @@ export async function show(main) {
     refill(details, card("details", chosen().label, note(chosen().about), chosen().content));
   };
   async function start() {
-    const run = base.hidden ? null : await json(base.text() ? `${runPath(base.text())}/request` : "static/example.json");
+    const run = base.hidden ? null : await json(base.text() ? `${runPath(base.text())}/request` : "static/example.json?paper=true");
     const request = await chosen().request(run);
     const study = await json("v1/studies", {}, { ...request, name: name.text() ?? request.name });
     location.assign(`studies/${study.id}`);
