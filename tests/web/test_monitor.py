@@ -43,7 +43,7 @@ def test_the_monitor_sees_screened_bids_on_the_ceilings(page, site):
     assert saved(page, "Ceilings CSV").count(b"\n") == 1 + 2 * 4
 
     page.get_by_label("Clock").select_option(label="UTC")
-    page.get_by_label("From").fill("2026-01-10T17:00")
+    page.get_by_label("From", exact=True).fill("2026-01-10T17:00")
     press(page, "Show")
     expect(fault(page, "to")).to_contain_text("after From")
     page.get_by_label("Until").fill("2026-01-10T18:00")
