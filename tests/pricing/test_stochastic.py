@@ -80,7 +80,8 @@ LOSSY = {"power_mw": 50, "energy_mwh": 400, "efficiency": 0.9, "marginal_cost": 
 @pytest.mark.parametrize("method", ["system", "stochastic"])
 def test_days_that_are_all_alike_end_as_a_longer_run_would(method):
     short = simple(DAY[:15], unit=LOSSY, curve_method=method, **recent(DAY))
-    longer, result = simple(DAY * 3, unit=LOSSY), run(short)
+    at_mean_price = {"terminal": {"curve": [10 + 0.1 * np.mean(DAY)]}}
+    longer, result = simple((DAY * 3)[: 15 + 48], unit=LOSSY | at_mean_price), run(short)
     for interval in (3, 14):
         expected = independent.system_curve(longer, interval)
         assert curve(result, interval) == pytest.approx(expected, abs=0.1)
@@ -104,8 +105,10 @@ def test_the_history_is_aligned_with_a_horizon_of_any_steps():
 
 
 def test_a_high_end_of_the_horizon_carries_into_the_following_days():
+    history = [load + swing for swing in (-80, 80, 80, -80) for load in DAY]
+
     def value(last):
-        return curve(run(simple([*DAY[:14], last], unit=LOSSY, **recent(DAY))), 14)
+        return curve(run(simple([*DAY[:14], last], unit=LOSSY, **recent(history, 1))), 14)
 
     assert (value(400) > value(300) + 3).all()
 
@@ -166,6 +169,13 @@ def test_any_system_gets_falling_curves_under_their_ceilings(seed):
             )
             assert (np.diff(bids) <= 0).all() and (np.diff(ceilings) <= 0).all()
             assert (bids <= ceilings).all()
+
+
+def test_a_unit_rated_at_nothing_does_not_stop_the_fleet():
+    units = [battery(id="dead", power_mw=0), battery(id="live", **LOSSY)]
+    request = simple(DAY[:15], std=20, curve_method="stochastic", **recent(DAY))
+    fleet, alone = run(request | {"storage": units}), run(request | {"storage": units[1:]})
+    assert curve(fleet, 3, unit=1) == pytest.approx(curve(alone, 3), rel=0.01)
 
 
 def test_the_recommended_example_needs_no_warning_and_repeats_exactly():

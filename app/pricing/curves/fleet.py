@@ -125,15 +125,20 @@ class Fleet:
             yield self._mover(physics, np.eye(1, len(energy), unit)[0], outputs, resolution, cells)
 
     @cached_property
+    def _power(self) -> Floats:
+        """Never 0, though a unit may be rated so."""
+        return np.maximum(self.case.units.power_mw, 1e-9)
+
+    @cached_property
     def _classes(self) -> tuple[Indices, Floats]:
         """Each unit's class, and by class each unit's share of its power.
 
         The durations of a class are within a factor of two, but for those under 1.4 or over 11 h.
         """
         units = self.case.units
-        octave = np.round(np.log2(units.range_mwh / units.power_mw)).clip(0, 4)
+        octave = np.round(np.log2(units.range_mwh / self._power)).clip(0, 4)
         classes = np.unique(octave, return_inverse=True)[1]
-        power = (classes == np.arange(classes.max() + 1)[:, None]) * units.power_mw
+        power = (classes == np.arange(classes.max() + 1)[:, None]) * self._power
         return classes, power / power.sum(axis=1, keepdims=True)
 
     @cached_property
@@ -142,7 +147,7 @@ class Fleet:
         (classes, shares), units = self._classes, self.units
         plans = np.zeros((*self.net_loads.shape, len(shares)))
         if len(shares) > 1:
-            whole = self._plan(units.power_mw[None] / units.power_mw.sum(), plans[..., :0])
+            whole = self._plan(self._power[None] / self._power.sum(), plans[..., :0])
             plans = whole[..., None] * np.bincount(classes, units.range_mwh) / units.range_mwh.sum()
             for own in range(len(shares)):
                 others = np.arange(len(shares)) != own

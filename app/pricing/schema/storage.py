@@ -119,7 +119,7 @@ class StorageUnit(Input):
     """A battery, or any store with one state of charge (SoC)."""
 
     id: Id = doc("Name, unique among the storage units.")
-    power_mw: Rating = doc("Highest discharge.", "MW", ge=1e-3)
+    power_mw: Rating = doc("Highest discharge.", "MW")
     charge_power_mw: Rating | None = doc(
         "Highest charge; `power_mw` if absent.", "MW", default=None
     )
