@@ -119,7 +119,8 @@ def policy_warnings(rows: list[Row]) -> list[RunWarning]:
     found = {}
     if rows[0]["saving_captured"] is None:
         found["nothing_to_save"] = "Perfect foresight saves nothing, so there are no shares of it."
-    if worse := [row["description"] for row in rows if row["saving"] < -0.01]:
+    honest = [row for row in rows if row["policy"] not in WITHHOLDERS]
+    if worse := [row["description"] for row in honest if row["saving"] < -0.01]:
         why = (
             "The paper's market gives storage reserve as if calls on it were free, but here they "
             "cost wear and losses."
