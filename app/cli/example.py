@@ -13,8 +13,8 @@ import click
     type=click.Path(file_okay=False, path_type=Path),
     help="Write the day to this folder as CSV files, with bids to screen, and print nothing.",
 )
-@click.option("--paper", is_flag=True, help="Use the paper's model, not the recommended options.")
-def example(folder: Path | None, paper: bool) -> None:
+@click.option("--recommended", is_flag=True, help="Add the options recommended for real time.")
+def example(folder: Path | None, recommended: bool) -> None:
     """Print the request for a synthetic day of ISO size."""
     from app.example import example_request, recommended_request
 
@@ -22,7 +22,7 @@ def example(folder: Path | None, paper: bool) -> None:
         _write_files(folder)
         return
     fields = []
-    for name, value in (example_request() if paper else recommended_request()).items():
+    for name, value in (recommended_request() if recommended else example_request()).items():
         text = json.dumps(value)
         if isinstance(value, list) and isinstance(value[0], dict):
             text = "[\n" + ",\n".join(f"    {json.dumps(entry)}" for entry in value) + "\n  ]"

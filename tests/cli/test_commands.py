@@ -21,8 +21,9 @@ def test_help_imports_no_heavy_library():
 
 
 def test_example_prints_the_request():
-    assert json.loads(CliRunner().invoke(main, ["example"]).stdout) == recommended_request()
-    assert json.loads(CliRunner().invoke(main, ["example", "--paper"]).stdout) == example_request()
+    assert json.loads(CliRunner().invoke(main, ["example"]).stdout) == example_request()
+    recommended = CliRunner().invoke(main, ["example", "--recommended"]).stdout
+    assert json.loads(recommended) == recommended_request()
 
 
 def test_price_prints_only_the_json_that_the_service_would(sqlite_client):
