@@ -203,7 +203,8 @@ def test_on_the_papers_year_default_bids_capture_about_90_percent(shared):
     result = run_here(backtest(**year, day_step=4, policies=["default_bids", "stochastic"]))
     rows = rows_of(result, "policies", "policy")
     assert rows["default_bids"]["saving_captured"] == pytest.approx(0.901, abs=0.005)
-    assert rows["stochastic"]["saving_captured"] == pytest.approx(0.929, abs=0.005)
+    # A prototype captured 92.9% with independent errors. Their persistence adds up to a point.
+    assert 0.929 <= rows["stochastic"]["saving_captured"] <= 0.939
     ceilings = rows_of(result, "ceilings", "rule")["ceilings"]
     assert ceilings["coverage"] == pytest.approx(0.951, abs=0.002)
     assert ceilings["headroom"] == pytest.approx(2.8, abs=0.1)
