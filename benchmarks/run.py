@@ -13,7 +13,7 @@ from functools import partial
 
 import click
 
-from benchmarks import fleets, numerics, realtime, speed
+from benchmarks import fleets, numerics, realtime, speed, stochastic
 from tests.support import SHARED
 
 
@@ -31,6 +31,8 @@ PARTS: dict[str, Callable[[], None]] = {
     "growth": speed.growth,
     "bus-prices": fleets.bus_prices,
     "price-taker": fleets.price_taker_error,
+    "stochastic-accuracy": stochastic.accuracy,
+    "stochastic-cost": stochastic.cost,
     "theorem": numerics.theorem_year,
     "numerics": numerics.awkward_cases,
     "lookups": partial(_module, "lookups"),

@@ -74,7 +74,7 @@ class _Registered(Input):
         return self
 
 
-class SystemDefinition(_Registered, PowerSystem):  # type: ignore[misc]
+class SystemDefinition(_Registered, PowerSystem):
     """What stays the same from one run to the next."""
 
 

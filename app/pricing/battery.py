@@ -73,7 +73,7 @@ class Interval:
 
     def most_mw(self, direction: Literal["charge", "discharge"], soc: Numbers) -> Numbers:
         """The most that the limits allow from this SoC, for a unit that holds no reserve."""
-        most = np.inf
+        most: Numbers = np.inf
         for row in self.limits.values():
             if direction in row.coefficients:
                 rate = np.asarray(row[direction])

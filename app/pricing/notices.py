@@ -1,10 +1,10 @@
 """Warnings that follow from a run's solution."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from app.pricing.case import Mask
 from app.pricing.merit_order import merit_orders
 from app.pricing.outlook import Outlook
 from app.pricing.report import Answer
@@ -190,5 +190,5 @@ def _coarse_intervals(answer: Answer) -> Iterator[Notice]:
         )
 
 
-def _named(answer: Answer, units: Mask) -> str:
+def _named(answer: Answer, units: Any) -> str:
     return some([answer.request.storage[unit].id for unit in np.flatnonzero(units)])

@@ -22,10 +22,10 @@ WEIGHTS = normal_weights(SCORES)
 
 # The hours modelled after the horizon. A third day changes nothing that could be measured.
 FOLLOWING_HOURS = 48
-# The share of a departure from the recent days' mean that is left an hour later.
-_HOURLY_PERSISTENCE = 0.97
-# The recent days' spread counts as unknown only in this part. docs/model.md has the method.
-_UNKNOWN_PART = 0.7
+# The share of a departure from the recent days' mean that is expected to be left an hour later.
+_HOURLY_PERSISTENCE = 0.99
+# A few days say little about one hour's variance, so this share of it is that of all hours.
+_POOLED = 0.3
 # A long interval is looked at in steps of at least this many hours, and in at most so many.
 _SHORTEST_STEP, _MOST_STEPS = 0.25, 4
 # Only intervals that start within this many hours are: a later peak hardly moves a ceiling in use.
@@ -105,7 +105,7 @@ class Outlook:
         own = np.repeat(index, parts)
         part = np.arange(len(own)) - (parts.cumsum() - parts)[own]
         edges = np.r_[0, hours.cumsum()]
-        at_edges = np.interp(edges, edges[1:] - hours / 2, self.mean)
+        at_edges: Floats = np.asarray(np.interp(edges, edges[1:] - hours / 2, self.mean))
         left, right = at_edges[own] - self.mean[own], at_edges[own + 1] - self.mean[own]
 
         def area(x: Floats) -> Floats:
@@ -125,7 +125,8 @@ class Outlook:
     def _followed(self, history: Floats, history_hours: float) -> Self:
         """Add the following days. Each hour has the mean and spread of its time of day so far.
 
-        They start from the horizon's last departure from that mean, which then fades.
+        They start from the horizon's last departure from that mean, which then fades. Their
+        surprises last from hour to hour as those of the recent days did.
         """
         edges = np.r_[0, np.r_[np.full(len(history), history_hours), self.hours].cumsum()]
         energy = np.r_[0, (np.r_[history, self.mean] * np.diff(edges)).cumsum()]
@@ -135,26 +136,24 @@ class Outlook:
         slot = np.arange(-len(past), 0) % 24
         days = np.bincount(slot)
         usual = np.bincount(slot, past) / days
-        spread = np.sqrt(np.bincount(slot, (past - usual[slot]) ** 2) / (days - 1))
-        # An hour that happened to be the same every day must not magnify a departure from it.
-        spread = np.maximum(spread, max(0.5 * spread.mean(), 1e-9))
+        departure = past - usual[slot]
+        variance = np.bincount(slot, departure**2) / (days - 1)
+        spread = np.sqrt((1 - _POOLED) * variance + _POOLED * variance.mean() + 1e-18)
+        score = departure / spread[slot]
+        steady = np.clip(score[1:] @ score[:-1] / max(score @ score, 1e-9), 0, _HOURLY_PERSISTENCE)
 
         ahead = np.arange(FOLLOWING_HOURS)
         kept, own = _HOURLY_PERSISTENCE ** np.arange(FOLLOWING_HOURS + 1), spread[ahead % 24]
-        scaled = np.minimum(own / spread[-1], 2)
-        variance = (kept[1:] * scaled * self.std[-1]) ** 2 + (1 - kept[1:] ** 2) * (
-            _UNKNOWN_PART * own
-        ) ** 2
-        std = np.sqrt(variance)
-        carried = np.r_[self.std[-1] * scaled[0], std[:-1] * own[1:] / own[:-1]]
+        # In each hour's own spread: what is unknown at the horizon's end, and what is new since.
+        unknown = np.sqrt((kept * self.std[-1] / spread[-1]) ** 2 + 1 - kept**2)
         return type(self)(
             hours=np.r_[self.hours, np.ones(FOLLOWING_HOURS)],
             like=np.r_[self.like, self._same_time_of_day(ahead + 0.5)],
             ends=np.r_[self.ends, np.zeros(FOLLOWING_HOURS, bool)],
-            mean=np.r_[self.mean, usual[ahead % 24] + kept[1:] * scaled * (past[-1] - usual[-1])],
-            std=np.r_[self.std, std],
+            mean=np.r_[self.mean, usual[ahead % 24] + kept[1:] * own * score[-1]],
+            std=np.r_[self.std, own * unknown[1:]],
             shapes=np.vstack([self.shapes, np.tile(SCORES, (FOLLOWING_HOURS, 1))]),
-            persistence=np.r_[self.persistence, np.minimum(_HOURLY_PERSISTENCE * carried / std, 1)],
+            persistence=np.r_[self.persistence, steady * unknown[:-1] / unknown[1:]],
         )
 
     def _same_time_of_day(self, hours_after: Floats) -> Indices:

@@ -65,7 +65,7 @@ def warm_up() -> None:
         "generators": [{"id": "generator", "max_mw": 1000, "cost": cost}],
         "storage": [{"id": "unit", "initial_soc": 0, **unit}],
     }
-    # The line is too small for any but the load that storage leaves, so every kernel is reached.
+    # A fleet and a line that could fill reach every kernel, and leave the price as it is.
     line = {"id": "line", "from_bus": "a", "to_bus": "b", "reactance": 0.1, "limit_mw": 250}
     buses = [{"id": "a", "load_share": 0}, {"id": "b", "load_share": 1}]
     stochastic = {
@@ -74,7 +74,7 @@ def warm_up() -> None:
         "ceiling_coverage": 0.95,
         "network": {"buses": buses, "lines": [line]},
         "generators": [{"id": "generator", "max_mw": 1000, "cost": cost, "bus": "a"}],
-        "storage": [{"id": "unit", "initial_soc": 0, "bus": "b", **unit}],
+        "storage": [{"id": bus, "initial_soc": 0, "bus": bus, **unit} for bus in "ab"],
     }
     for options in ({}, stochastic):
         result = price(RunRequest.model_validate(request | options))

@@ -6,7 +6,7 @@ from pydantic import ValidationError
 from scipy import stats
 
 from app.example import recommended_request
-from app.pricing.curves import scores
+from app.pricing.curves import fleet, scores
 from app.pricing.schema.issues import describe
 from app.pricing.schema.request import RunRequest
 from tests.pricing import independent
@@ -31,14 +31,23 @@ from tests.pricing.small_systems import errors
         ("One unit, independent errors", 0.05, 0.2),
         ("One unit, lasting errors", 0.05, 0.2),
         ("One unit behind a full line", 0.05, 0.2),
-        ("Units of 1 and 4 hours", 0.6, 3),
-        ("A unit on each side of it", 0.6, 3),
+        ("Units of 1 and 4 hours", 3, 10),
+        ("A unit on each side of it", 1.5, 7),
     ],
 )
 def test_curves_against_brute_force(name, mean, largest):
     found = errors(name).error
     assert found.mean() < mean
     assert found.max() < largest
+
+
+def test_with_the_others_held_to_their_plans_a_fleets_curves_are_near_exact(monkeypatch):
+    # The rest of a fleet's distance is by design: its curves expect other units to move too.
+    monkeypatch.setattr(fleet, "_UNLIKE_PER_ALIKE", 0.0)
+    for name in ("Units of 1 and 4 hours", "A unit on each side of it"):
+        found = errors(name).error
+        assert found.mean() < 0.6
+        assert found.max() < 3
 
 
 def test_like_units_share_the_curve_of_their_sum():
@@ -174,8 +183,8 @@ def test_any_system_gets_falling_curves_under_their_ceilings(seed):
 def test_a_unit_rated_at_nothing_does_not_stop_the_fleet():
     units = [battery(id="dead", power_mw=0), battery(id="live", **LOSSY)]
     request = simple(DAY[:15], std=20, curve_method="stochastic", **recent(DAY))
-    fleet, alone = run(request | {"storage": units}), run(request | {"storage": units[1:]})
-    assert curve(fleet, 3, unit=1) == pytest.approx(curve(alone, 3), rel=0.01)
+    both, alone = run(request | {"storage": units}), run(request | {"storage": units[1:]})
+    assert curve(both, 3, unit=1) == pytest.approx(curve(alone, 3), rel=0.01)
 
 
 def test_the_recommended_example_needs_no_warning_and_repeats_exactly():

@@ -41,7 +41,7 @@ class Outputs(NamedTuple):
 
 
 class _Cuts(NamedTuple):
-    """Cost in $/h ≥ constant + by_load × net load - by_unit · outputs, for one set of generators."""
+    """Cost in $/h ≥ constant + by_load × net load - by_unit · outputs, for given generators."""
 
     constant: Floats
     by_load: Floats

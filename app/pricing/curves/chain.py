@@ -22,11 +22,11 @@ _SIMD = {"reassoc", "contract", "nsz"}
 
 
 class Chain(NamedTuple):
-    """Step t's states follow from step t - 1's by the matrix `transitions[index[t]]`."""
+    """Step t's states follow from step t - 1's by the matrix `transitions[matrix[t]]`."""
 
     transitions: Floats
     """By matrix, state before and state after."""
-    index: Indices
+    matrix: Indices
 
     @classmethod
     def of_scenarios(cls, steps: int, count: int) -> "Chain":
@@ -72,12 +72,12 @@ def recurse(
     if prices.ndim == 2:
         prices = np.repeat(prices[..., None], 2, axis=2)
     steps, states, _ = prices.shape
-    if later.shape[-1] % cells or steps != len(physics.hours) or steps != len(chain.index):
+    if later.shape[-1] % cells or steps != len(physics.hours) or steps != len(chain.matrix):
         raise ValueError("The grid, the prices, the chain and the unit's steps do not fit.")
     return _recurse(
         physics,
         np.ascontiguousarray(prices, float),
-        Chain(np.ascontiguousarray(chain.transitions, float), np.array(chain.index, np.intp)),
+        _laid_out(chain),
         np.array(np.broadcast_to(later, (states, later.shape[-1])), float, order="C"),
         cells,
         np.arange(steps) if record is None else np.array(record, np.intp),
@@ -93,19 +93,34 @@ def mean_outputs(
     `weights` are the first step's probabilities. Only each state's mean SoC is followed, which is
     exact for scenarios.
     """
-    steps, states, points = values.end_soc.shape
-    found, start, own = np.empty((steps, states)), np.full(states, soc), np.arange(states)
-    for t, ends in enumerate(values.end_soc):
-        below = np.minimum((start * (points - 1)).astype(int), points - 2)
-        above = start * (points - 1) - below
-        end = ends[own, below] * (1 - above) + ends[own, below + 1] * above
-        row = physics.end_soc[t]
-        moved = end - row[SOC] * start
-        found[t] = moved / np.where(moved < 0, row[DISCHARGE], -row[CHARGE])
+    ends, weights = np.ascontiguousarray(values.end_soc), np.array(weights, float)
+    return _follow(physics, ends, _laid_out(chain), weights, float(soc))
+
+
+def _laid_out(chain: Chain) -> Chain:
+    return Chain(np.ascontiguousarray(chain.transitions, float), np.array(chain.matrix, np.intp))
+
+
+@compiled(cache=True)
+def _follow(physics: Physics, ends: Floats, chain: Chain, weights: Floats, soc: float) -> Floats:
+    steps, states, _ = ends.shape
+    found, start, end = np.empty((steps, states)), np.full(states, soc), np.empty(states)
+    for t in range(steps):
+        row, best = physics.end_soc[t], ends[t]
+        for state in range(states):
+            end[state] = _at(best, state, start[state])
+            moved = end[state] - row[SOC] * start[state]
+            found[t, state] = moved / (row[DISCHARGE] if moved < 0 else -row[CHARGE])
         if t + 1 < steps:
-            transition = chain.transitions[chain.index[t + 1]]
-            mass, weights = (weights * end) @ transition, weights @ transition
-            start = np.clip(mass / np.maximum(weights, 1e-300), 0, 1)
+            transition = chain.transitions[chain.matrix[t + 1]]
+            mass, chance = np.zeros(states), np.zeros(states)
+            for state in range(states):
+                for following in range(states):
+                    chance[following] += weights[state] * transition[state, following]
+                    mass[following] += weights[state] * transition[state, following] * end[state]
+            for state in range(states):
+                start[state] = min(max(mass[state] / max(chance[state], 1e-300), 0.0), 1.0)
+            weights = chance
     return found
 
 
@@ -175,7 +190,7 @@ def _recurse(
                 if with_moves:
                     found.end_soc[t, state, point] = ends[point]
         if t:
-            _expect(chain.transitions[chain.index[t]], before, after)
+            _expect(chain.transitions[chain.matrix[t]], before, after)
     _slopes(before, found.at_start)
     for state in range(states):
         found.when_empty[state] = before[state, 0] * physics.range_mwh

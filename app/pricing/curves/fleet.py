@@ -3,8 +3,9 @@
 `chain` values one unit. A fleet is valued in three rounds of it:
 
 1. The fleet as one unit gives a first plan: its mean output in each step and state.
-2. Units of like duration form a class. Each class in turn is planned against the others' plans.
-3. Each unit is valued as if its whole class moved with it, against the other classes' plans.
+2. Like units form a group. Each group in turn is planned again, against the others' plans.
+3. Each unit is valued against all those plans, with some of the fleet following where it departs
+   from its own.
 
 For a single unit only the last round is left, and it is exact but for the grids.
 """
@@ -21,7 +22,7 @@ import numpy as np
 from app.pricing.case import Case, Floats, Indices, Mask
 from app.pricing.curves import chain
 from app.pricing.curves.bus_prices import BusPrices, Outputs
-from app.pricing.curves.chain import Chain
+from app.pricing.curves.chain import Chain, Values
 from app.pricing.curves.physics import Physics, by_unit
 from app.pricing.curves.segments import terminal_cells
 from app.pricing.outlook import Outlook
@@ -29,6 +30,9 @@ from app.pricing.units import Units
 
 # A long-lived unit or a short step needs more of the SoC grid, up to this many times the least.
 _MOST_REFINEMENT = 4
+_MOST_GROUPS = 16
+# For each MWh of units of like duration, this many of the other units move with a unit too.
+_UNLIKE_PER_ALIKE = 1.0
 
 
 class Resolution(NamedTuple):
@@ -40,7 +44,7 @@ class Resolution(NamedTuple):
     """The steps wanted in the largest move of an interval."""
 
 
-# A class's plan only has to be roughly right.
+# A group's plan only has to be roughly right.
 _PLANNING = Resolution(pieces=6, points=40, points_per_move=4)
 
 
@@ -77,6 +81,8 @@ class Fleet:
     chain: Chain
     follows: Mask
     """By unit: whether it is valued through the days after the horizon, or ends on its terminal."""
+    together: bool
+    """Whether other units follow a unit that departs from its plan."""
 
     @cached_property
     def units(self) -> Units:
@@ -115,14 +121,29 @@ class Fleet:
         return Followed(values.at_end[0], later, np.array(output), edges, mover.prices[later], last)
 
     def movers(self, resolution: Resolution, cells: int) -> Iterator[Mover]:
-        energy, (classes, shares) = self.units.range_mwh, self._classes
+        energy, (groups, shares) = self.units.range_mwh, self._groups
         for unit, physics in enumerate(by_unit(self.units, self.outlook.hours)):
-            own, others = classes[unit], np.arange(len(shares)) != classes[unit]
-            groups = np.vstack([shares[others], shares[own]])
-            edges = chain.outputs(physics, resolution.pieces)
-            scale = energy[classes == own].sum() / energy[unit]
-            outputs = Outputs(groups, self._plans[..., others], scale * edges)
+            moving, own = self._moving_with(unit), groups[unit]
+            planned = self._plans[..., [own]] * moving.sum() / energy[groups == own].sum()
+            outputs = Outputs(
+                np.vstack([shares, *[moving / moving.sum()] * 2]),
+                np.concatenate([self._plans, -planned], axis=2),
+                chain.outputs(physics, resolution.pieces) * moving.sum() / energy[unit],
+            )
             yield self._mover(physics, np.eye(1, len(energy), unit)[0], outputs, resolution, cells)
+
+    def _moving_with(self, unit: int) -> Floats:
+        """By unit, the MWh of its range that follow this unit's departures from its plan.
+
+        Units that bid into one market fill and empty together, those of like duration most of
+        all. A truthful bid, though, is the unit's own with the others on their best schedules.
+        """
+        energy = self.units.range_mwh
+        if not self.together:
+            return energy * (np.arange(len(energy)) == unit)
+        alike = self._durations == self._durations[unit]
+        unlike = max(energy[~alike].sum(), 1e-300)
+        return energy * np.where(alike, 1, min(_UNLIKE_PER_ALIKE * energy[alike].sum() / unlike, 1))
 
     @cached_property
     def _power(self) -> Floats:
@@ -130,29 +151,42 @@ class Fleet:
         return np.maximum(self.case.units.power_mw, 1e-9)
 
     @cached_property
-    def _classes(self) -> tuple[Indices, Floats]:
-        """Each unit's class, and by class each unit's share of its power.
+    def _durations(self) -> Floats:
+        """By unit, the nearest of 1, 2, 4, 8 and 16 hours, as a power of 2."""
+        return np.round(np.log2(self.case.units.range_mwh / self._power)).clip(0, 4)
 
-        The durations of a class are within a factor of two, but for those under 1.4 or over 11 h.
+    @cached_property
+    def _groups(self) -> tuple[Indices, Floats]:
+        """Each unit's group, longest duration first, and by group each unit's share of its power.
+
+        Units that differ only in size are one group. So are more, if that leaves too many.
         """
         units = self.case.units
-        octave = np.round(np.log2(units.range_mwh / self._power)).clip(0, 4)
-        classes = np.unique(octave, return_inverse=True)[1]
-        power = (classes == np.arange(classes.max() + 1)[:, None]) * self._power
-        return classes, power / power.sum(axis=1, keepdims=True)
+        soc = (units.initial_mwh - units.min_mwh) / units.range_mwh
+        per_mwh = np.vstack([units.max_charge_mw, units.max_discharge_mw]) / units.range_mwh
+        costs = units.marginal_cost, units.charge_efficiency, units.discharge_efficiency
+        traits = np.vstack([-self._durations, per_mwh.mean(axis=0), soc, *costs, units.bus])
+        groups = np.unique(traits.round(9), axis=1, return_inverse=True)[1].ravel()
+        if groups.max() >= _MOST_GROUPS:
+            groups = np.unique(
+                np.minimum(soc * 3, 2) // 1 - 3 * self._durations, return_inverse=True
+            )[1]
+        power = (groups == np.arange(groups.max() + 1)[:, None]) * self._power
+        return groups, power / power.sum(axis=1, keepdims=True)
 
     @cached_property
     def _plans(self) -> Floats:
-        """By step, state and class, its mean output. A class alone needs no plan."""
-        (classes, shares), units = self._classes, self.units
+        """By step, state and group, its mean output. It is not needed if all units move as one."""
+        (groups, shares), energy = self._groups, self.units.range_mwh
         plans = np.zeros((*self.net_loads.shape, len(shares)))
-        if len(shares) > 1:
+        if len(shares) > 1 or (len(energy) > 1 and not self.together):
             whole = self._plan(self._power[None] / self._power.sum(), plans[..., :0])
-            plans = whole[..., None] * np.bincount(classes, units.range_mwh) / units.range_mwh.sum()
-            for own in range(len(shares)):
-                others = np.arange(len(shares)) != own
-                groups = np.vstack([shares[others], shares[own]])
-                plans[..., own] = self._plan(groups, plans[..., others])
+            plans = whole[..., None] * np.bincount(groups, energy) / energy.sum()
+        for own in range(len(shares) if len(shares) > 1 else 0):
+            others = np.arange(len(shares)) != own
+            plans[..., own] = self._plan(
+                np.vstack([shares[others], shares[own]]), plans[..., others]
+            )
         return plans
 
     def _plan(self, groups: Floats, fixed: Floats) -> Floats:
@@ -188,7 +222,7 @@ class Fleet:
         if not self.follows[unit]:
             return np.broadcast_to(terminal_cells(self.units, unit, points), mover.last.shape)
         later = self._recurse(mover, slice(horizon, None), mover.last, 1, np.zeros(0, np.intp))
-        return self.chain.transitions[self.chain.index[horizon]] @ later.at_start
+        return self.chain.transitions[self.chain.matrix[horizon]] @ later.at_start
 
     def _recurse(
         self,
@@ -198,8 +232,8 @@ class Fleet:
         cells: int,
         record: Indices,
         with_moves: bool = False,
-    ) -> chain.Values:
-        own = Chain(self.chain.transitions, self.chain.index[steps])
+    ) -> Values:
+        own = Chain(self.chain.transitions, self.chain.matrix[steps])
         physics, prices = _during(mover.physics, steps), mover.prices[steps]
         return chain.recurse(physics, prices, own, later, cells, record, with_moves)
 

@@ -48,8 +48,8 @@ def segmented(value: Floats, ceiling: Floats, wanted: Wanted) -> Segmented:
     """`value` and `ceiling` have `cell_count(wanted)` cells, and share their segments."""
     *rest, cells = value.shape
     if wanted == "auto":
-        both = (np.array(each.reshape(-1, cells), float, order="C") for each in (value, ceiling))
-        edges = _place(*both, AUTO_SEGMENTS).reshape(*rest, -1)
+        both = np.array([value, ceiling], float, order="C").reshape(2, -1, cells)
+        edges = _place(both[0], both[1], AUTO_SEGMENTS).reshape(*rest, -1)
         sums = (np.insert(each.cumsum(axis=-1), 0, 0, axis=-1) for each in (value, ceiling))
         mean, high = (np.diff(np.take_along_axis(s, edges, -1)) / np.diff(edges) for s in sums)
     else:

@@ -294,7 +294,7 @@ def _pivot(stage: Stage, column: int) -> bool:
     leaving, pivot = -1, _PIVOT
     for i in range(_rows(stage)):
         if direction[i] > pivot and solution[i] / direction[i] <= longest:
-            leaving, pivot = np.int64(i), direction[i]
+            leaving, pivot = np.int64(i), direction[i]  # type: ignore[assignment]
     if leaving < 0:
         return False
     step = max(solution[leaving], 0.0) / pivot

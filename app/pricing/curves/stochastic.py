@@ -82,7 +82,7 @@ class Uncertain:
 
     def expected(self, case: Case, cells: int) -> Expected:
         """The opportunity prices. `case` may differ from the run's in its units' costs."""
-        fleet = self.fleet(case, self.outlook, self._states)
+        fleet = self.fleet(case, self.outlook, self._states, together=True)
         found = [
             (fleet.weights @ by_state, _in_segments(fleet.weights @ after))
             for by_state, after in fleet.values(self._effort.bids, cells)
@@ -92,7 +92,7 @@ class Uncertain:
 
     def terminal(self, case: Case) -> Floats:
         """The last of `expected` alone."""
-        fleet = self.fleet(case, self.outlook, self._states)
+        fleet = self.fleet(case, self.outlook, self._states, together=True)
         found = fleet.terminal_values(self._effort.bids, TERMINAL_SEGMENTS)
         return np.array([_in_segments(fleet.weights @ after) for after in found]).T
 
@@ -134,12 +134,21 @@ class Uncertain:
         outlook = self.outlook.lasting(self._lasting).finer()
         count = max(self._effort.scenarios, math.ceil(1 / (1 - coverage)))
         paths = scores.scenarios(outlook.persistence, count if outlook.std.any() else 1)
-        return self.fleet(replace(case, units=case.units.for_ceilings()), outlook, paths)
+        return self.fleet(
+            replace(case, units=case.units.for_ceilings()), outlook, paths, together=False
+        )
 
-    def fleet(self, case: Case, outlook: Outlook, states: scores.States) -> Fleet:
+    def fleet(self, case: Case, outlook: Outlook, states: scores.States, together: bool) -> Fleet:
         loads = outlook.net_loads(states.scores)
         return Fleet(
-            case, outlook, self._bus_prices, loads, states.weights, states.chain, self._follows
+            case,
+            outlook,
+            self._bus_prices,
+            loads,
+            states.weights,
+            states.chain,
+            self._follows,
+            together,
         )
 
 
@@ -148,7 +157,7 @@ def in_hindsight(case: Case, net_loads: Floats, cells: int) -> Floats:
     outlook, count = Outlook.certain(case), net_loads.shape[1]
     known = np.full(count, 1 / count), chain.Chain.of_scenarios(len(net_loads), count)
     prices, follows = BusPrices(case, outlook.like, net_loads), np.zeros(len(case.units.bus), bool)
-    fleet = Fleet(case, outlook, prices, net_loads, *known, follows)
+    fleet = Fleet(case, outlook, prices, net_loads, *known, follows, together=False)
     return np.array([each for each, _ in fleet.values(_ALONE.bids, cells)])
 
 

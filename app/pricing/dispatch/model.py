@@ -112,7 +112,9 @@ def _storage_physics(model: linopy.Model, k: xr.Dataset, shape: Shape) -> None:
         "soc": _soc(model, k, slice(None, -1)),
     }
     for name, variables in shape.unit_rows:
-        left = linopy.merge([own[each] * k[coefficient_name(name, each)] for each in variables])
+        left: Any = linopy.merge(
+            [own[each] * k[coefficient_name(name, each)] for each in variables]
+        )
         if name == "soc_balance":
             model.add_constraints(left - _soc(model, k, slice(1, None)), "=", k[name], name=name)
         else:

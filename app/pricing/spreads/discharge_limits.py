@@ -51,7 +51,7 @@ def expected_discharge(
     mass = np.outer(chances, (1 - abs(grid - soc) * (points - 1)).clip(0))
     rows = np.arange(states)[:, None] * points
     for step, ends in enumerate(end_soc):
-        mass, balance = chain.transitions[chain.index[step]].T @ mass, physics.end_soc[step]
+        mass, balance = chain.transitions[chain.matrix[step]].T @ mass, physics.end_soc[step]
         mw = ((ends - balance[SOC] * grid) / balance[DISCHARGE]).clip(0)
         found[step] = physics.hours[step] * np.vdot(mass, mw)
         place = ends.clip(0, 1) * (points - 1)

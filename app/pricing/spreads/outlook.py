@@ -49,7 +49,7 @@ class Outlook:
         if terminal is None:
             terminal = np.full(grid_for(physics, cells), resting_value(physics, self.day_ahead))
         prices = self.states.prices(self.day_ahead[:steps], limits)
-        own = Chain(self.chain.transitions, self.chain.index[:steps])
+        own = Chain(self.chain.transitions, self.chain.matrix[:steps])
         return recurse(physics, prices, own, terminal, cells, record, with_moves)
 
     def margin_scale(self, steps: Indices) -> Floats:

@@ -130,6 +130,6 @@ class States:
 def onward(chances: Floats, chain: Chain, steps: int) -> Floats:
     """By step, the probability of each state, from those before the first."""
     found = np.empty((steps, len(chances)))
-    for step, matrix in enumerate(chain.index[:steps].tolist()):
+    for step, matrix in enumerate(chain.matrix[:steps].tolist()):
         chances = found[step] = chances @ chain.transitions[matrix]
     return found
