@@ -12,21 +12,29 @@ from app.pricing.schema.request import RunRequest
 from app.studies.paper.data import DAYS, Setting
 from benchmarks.days import paper_data
 from tests.pricing.agreement import assert_dispatch, check_awkward
-from tests.pricing.cases import awkward, run
+from tests.pricing.cases import awkward, run, with_real_batteries
 from tests.pricing.independent import Unsolved
 
 FAMILIES: dict[str, tuple[int, dict[str, Any]]] = {
-    "One unit": (2000, {}),
-    "Three units": (200, {"units": 3}),
-    "Four buses with ramps": (100, {"units": 2, "buses": 4, "ramps": True}),
-    "Four buses with 20 units": (100, {"units": 20, "buses": 4}),
-    "1,000 units, mostly by PIQP": (40, {"units": 1000}),
+    "One unit": (400, {}),
+    "One real battery": (400, {"real": True}),
+    "Three units, real batteries": (60, {"units": 3, "real": True}),
+    "Four buses with ramps, real batteries": (
+        30,
+        {"units": 2, "buses": 4, "ramps": True, "real": True},
+    ),
+    "Four buses with 20 units": (20, {"units": 20, "buses": 4}),
+    "500 real batteries, mostly by PIQP": (10, {"units": 500, "real": True}),
 }
 OUTCOMES = ("Right", "Named error", "Clarabel failed", "Disagree")
 
 
 def _outcome(case: tuple[int, dict[str, Any]]) -> str:
-    request = awkward(case[0], **case[1])
+    seed, options = case[0], dict(case[1])
+    is_real = options.pop("real", False)
+    request = awkward(seed, **options)
+    if is_real:
+        request = with_real_batteries(request, seed)
     try:
         if len(request["storage"]) < 100:
             check_awkward(request)
@@ -46,7 +54,7 @@ def awkward_cases() -> None:
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         for name, (count, options) in FAMILIES.items():
             found = Counter(
-                pool.map(_outcome, [(seed, options) for seed in range(count)], chunksize=10)
+                pool.map(_outcome, [(seed, options) for seed in range(count)], chunksize=5)
             )
             rows.append((name, count, *(found[outcome] for outcome in OUTCOMES)))
     print_table("Seeded awkward cases beside Clarabel", ("Kind", "Cases", *OUTCOMES), rows)

@@ -1,6 +1,7 @@
 """A unit's cost-to-go by the exact recursion, against the generators or against fixed prices."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -31,12 +32,16 @@ def against_prices(
     offers = np.zeros((len(case.hours), 4, 3))
     offers[:, :, :2] = [[1, 0], [-1, 0], [0, 1], [0, 1]]
     problems = _problems(case, np.zeros(len(case.hours)), offers, np.zeros(0, np.intp))
-    for unit, problem in enumerate(problems):
-        prices = problem.slack_offers[:, :, 2]
-        prices[:, 0], prices[:, 1] = energy[:, unit], -energy[:, unit]
-        prices[:, 2:] = reserve[:, unit, None]
-        socs = _socs(case.units, unit, cells)
-        yield recurse(problem, socs, tolerance * problem.physics.range_mwh, np.nan)
+
+    def solve(unit: int, problem: Problem) -> Recursion:
+        own = offers.copy()
+        own[:, 0, 2], own[:, 1, 2] = energy[:, unit], -energy[:, unit]
+        own[:, 2:, 2] = reserve[:, unit, None]
+        socs, allowed = _socs(case.units, unit, cells), tolerance * problem.physics.range_mwh
+        return recurse(problem._replace(slack_offers=own), socs, allowed, np.nan)
+
+    with ThreadPoolExecutor(2) as both_cores:
+        yield from both_cores.map(solve, range(len(case.units.bus)), problems)
 
 
 def rough_prices(case: Case) -> tuple[Floats, Floats] | None:
