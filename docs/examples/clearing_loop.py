@@ -22,11 +22,15 @@ SYSTEM = {
     "generators": [
         {"id": "gas", "max_mw": 40000, "cost": {"kind": "polynomial", "coefficients": [0, 0, 1e-3]}}
     ],
-    "storage": [
-        BATTERY | {"id": name, "terminal": {"target_soc": 1, "value": 35}}
-        for name in ("north", "south")
-    ],
-    "forecast_error": {"model": "gaussian", "std_mw": 300},
+    "storage": [BATTERY | {"id": name} for name in ("north", "south")],
+    "forecast_error": {
+        "model": "gaussian",
+        "std_mw": 300,
+        "autocorrelation": {"coefficient": 0.9, "lag_minutes": 60},
+    },
+    "curve_method": "stochastic",
+    "segments": "auto",
+    "ceiling_coverage": 0.98,
     "market_rules": "ten-step",
 }
 FIRST = datetime.fromisoformat("2026-07-01T16:50:00-07:00")
@@ -39,6 +43,13 @@ def horizon(start: datetime, minutes: list[int]) -> dict[str, Any]:
     return {"start": start, "interval_minutes": minutes, "net_load_mw": load}
 
 
+def recent_days(now: datetime) -> dict[str, Any]:
+    """Here every day was alike. A real system sends the net load that it measured."""
+    starts = [now - timedelta(minutes=5 * n) for n in range(14 * 288, 0, -1)]
+    load = [DAY[time.hour] for time in starts]
+    return {"kind": "recent_days", "interval_minutes": 5, "net_load_mw": load}
+
+
 def publish(client: Client, run: dict[str, Any]) -> None:
     """A run that fails stores nothing, so the bids of the run before stay in force."""
     try:
@@ -47,7 +58,8 @@ def publish(client: Client, run: dict[str, Any]) -> None:
         print(f"{run['name']} failed: {error}")
         return
     for warning in answer["warnings"]:
-        print(f"{run['name']} warns: {warning['message']}")
+        if warning["code"] != "curves_approximate":  # Every stochastic run says so.
+            print(f"{run['name']} warns: {warning['message']}")
 
 
 def loop(client: Client, system_id: str) -> None:
@@ -62,7 +74,7 @@ def loop(client: Client, system_id: str) -> None:
         # Once an hour, and whenever the system changes, price the next day. Then price the next
         # 65 minutes, and end on that long run's curves.
         if now in (FIRST, TRIP) or now.minute == 0:
-            day = horizon(now, [60 - now.minute] + [60] * 23)
+            day = horizon(now, [60 - now.minute] + [60] * 23) | {"after_horizon": recent_days(now)}
             publish(client, state | day | {"name": f"Day from {now:%H:%M}"})
         short = {"name": f"Dispatch {now:%H:%M}", "after_horizon": {"kind": "in_force"}}
         publish(client, state | horizon(now, [5] * 13) | short)

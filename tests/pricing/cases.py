@@ -40,6 +40,12 @@ def column(rows, key):
     return np.array([row[key] for row in rows])
 
 
+def codes(result):
+    """Of its warnings, but for the one that every published run with no terminal value gets."""
+    found = column(result["warnings"], "code").tolist()
+    return [code for code in found if code != "no_value_after_horizon"]
+
+
 def system(result, key):
     return column(result["intervals"], key)
 

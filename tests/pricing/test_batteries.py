@@ -15,15 +15,21 @@ from app.pricing.dispatch import terms
 from app.pricing.failures import PricingError
 from app.pricing.schema.issues import describe
 from app.pricing.schema.request import RunRequest
-from tests.pricing.cases import battery, column, curve, generator, run, simple, stored, system
+from tests.pricing.cases import (
+    battery,
+    codes,
+    column,
+    curve,
+    generator,
+    run,
+    simple,
+    stored,
+    system,
+)
 from tests.pricing.test_constraints import approx, within
 
 METHODS = pytest.mark.parametrize("method", ["system", "stochastic"])
 TWO_HOURS = "2026-01-10T02:00:00Z"
-
-
-def codes(result):
-    return column(result["warnings"], "code").tolist()
 
 
 def near(expected):

@@ -6,7 +6,7 @@ Marginal cost is 10 + 0.1 x. With loads of 100 and 300 MW, free storage would mo
 import numpy as np
 import pytest
 
-from tests.pricing.cases import battery, curve, generator, run, simple, stored, system
+from tests.pricing.cases import battery, codes, curve, generator, run, simple, stored, system
 
 
 def approx(expected):
@@ -27,7 +27,7 @@ def test_balance_levels_the_price_and_the_curve_is_the_marginal_cost_displaced()
     assert stored(result, "opportunity_price")[0] == approx(30)
     assert curve(result, 0) == approx([37.5, 32.5, 27.5, 22.5])
     assert curve(result, 1) == approx([0, 0, 0, 0])
-    assert [each["code"] for each in result["warnings"]] == ["no_value_after_horizon"]
+    assert codes(result) == []
 
 
 def test_charge_power():
@@ -81,14 +81,14 @@ def test_generator_maximum_and_shortage():
     assert system(result, "shortage_mw") == approx([60])
     assert system(result, "energy_price") == approx([900])
     assert result["costs"]["shortage_and_surplus"] == pytest.approx(54_000)
-    assert [warning["code"] for warning in result["warnings"]] == ["shortage"]
+    assert codes(result) == ["shortage"]
 
 
 def test_generator_minimum_and_surplus():
     result = run(simple([100], generators=[generator(0, 10, 0.05, min_mw=350)]))
     assert system(result, "surplus_mw") == approx([50])
     assert system(result, "energy_price") == approx([-150])
-    assert [warning["code"] for warning in result["warnings"]] == ["surplus"]
+    assert codes(result) == ["surplus"]
 
 
 def test_bids_are_clipped_to_the_limits_and_the_opportunity_price_is_not():
@@ -120,8 +120,9 @@ def test_a_generator_keeps_room_below_for_its_share():
     request = simple([110], generators=[generator(0, 10, min_mw=100)], unit={"available_mw": 0})
     result = run(request | within(-30, 30))
     assert system(result, "uncovered_share") == approx([1 / 3])
-    assert system(result, "surplus_mw") == approx([10])
-    assert [warning["code"] for warning in result["warnings"]] == ["surplus", "reserve_shortfall"]
+    assert system(result, "surplus_for_reserve_mw") == approx([10])
+    assert system(result, "surplus_mw") == approx([0])
+    assert codes(result) == ["reserve_shortfall"]
 
 
 @pytest.mark.parametrize(
@@ -173,7 +174,7 @@ def test_a_unit_that_starts_empty_values_its_first_megawatt_hour_at_its_best_use
 def test_an_initial_soc_just_outside_the_limits_starts_from_the_limit():
     result = run(simple(unit={"min_soc": 0.1, "initial_soc": 0.08}))
     assert stored(result, "soc_start_mwh")[0] == 20
-    assert [warning["code"] for warning in result["warnings"]] == ["initial_soc_outside_limits"]
+    assert codes(result) == ["initial_soc_outside_limits"]
 
 
 def test_no_schedule_charges_and_discharges_at_once():
@@ -190,7 +191,7 @@ def test_no_schedule_charges_and_discharges_at_once():
     assert fixes["added_cost"] == approx(40 * 75)
     first = result["storage"][0]["intervals"][0]["theorem1"]
     assert (first["lower"], first["reason"]) == (None, "A direction was fixed in this interval.")
-    assert [warning["code"] for warning in result["warnings"]] == ["direction_fixed"]
+    assert codes(result) == ["direction_fixed"]
 
 
 def test_ramps_bind_up_down_and_from_the_initial_output():

@@ -5,7 +5,7 @@ from scipy import stats
 from app.pricing.distributions import fit_versatile
 from app.pricing.prepare import prepare
 from app.pricing.schema.request import RunRequest
-from tests.pricing.cases import generator, run, simple, system
+from tests.pricing.cases import codes, generator, run, simple, system
 
 
 def prepared(error, epsilon=0.05, allocation="per_side", load=(1000,), **more):
@@ -124,7 +124,7 @@ def test_a_mean_outside_the_covered_range_is_warned_of_and_center_mends_it():
         run(simple([100, 100], forecast_error=error | {"center": center}, unit={"available_mw": 0}))
         for center in (False, True)
     )
-    assert [warning["code"] for warning in skewed["warnings"]] == ["mean_outside_range"]
+    assert codes(skewed) == ["mean_outside_range"]
     assert "mean_outside_range" not in [warning["code"] for warning in centred["warnings"]]
     assert system(centred, "energy_price") == pytest.approx([21, 21], abs=1e-3)
 
@@ -155,7 +155,10 @@ def test_an_older_error_counts_for_less():
 def test_an_error_that_the_model_rules_out_is_reported_as_unused():
     found = prepared(LASTING | {"std_mw": 0}, latest_error={"error_mw": 210})
     assert found.case.net_load == 1000
-    assert [warning["code"] for warning in found.warnings] == ["latest_error_unused"]
+    assert [warning["code"] for warning in found.warnings] == [
+        "latest_error_unused",
+        "uncentred_bias",
+    ]
 
 
 def test_time_of_day_repeats_the_hour_that_the_clock_repeats():

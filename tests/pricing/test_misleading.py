@@ -87,8 +87,9 @@ def test_small_units_that_move_prices_together():
     request = simple([9000, 10355, 9000], storage=units, interval_minutes=[5, 60, 60], segments=10)
     request["generators"] = stack((10000, 30), (5000, 300))
     assert "The units together" in warnings(run(request))["price_taker_too_large"]
-    for fix in ({"curve_method": "stochastic"}, {"ceiling_coverage": 0.95}):
-        assert curve(run(request | fix), 0, "discharge_ceiling")[2] == pytest.approx(300, abs=0.01)
+    mended = run(request | {"curve_method": "stochastic"})
+    assert curve(mended, 0, "discharge_ceiling")[2] == pytest.approx(300, abs=0.01)
+    assert "price_taker_too_large" not in warnings(mended)
 
 
 def test_a_bias_left_to_reserve_is_free_energy():

@@ -3,7 +3,7 @@ import pytest
 
 from app.example import example_request
 from tests.pricing.agreement import assert_prices, by_bus
-from tests.pricing.cases import battery, curve, generator, run, simple, stored, system
+from tests.pricing.cases import battery, codes, curve, generator, run, simple, stored, system
 
 
 def line(name, ends, reactance=1, **more):
@@ -68,7 +68,8 @@ def test_the_limit_holds_at_the_lower_quantile():
     )
     [interval] = run(request)["intervals"]
     assert interval["binding_lines"][0]["flow_at_lower_mw"] == pytest.approx(100)
-    assert interval["bus_surplus_mw"] == pytest.approx({"a": 2.5})
+    assert interval["surplus_for_reserve_mw"] == pytest.approx(2.5)
+    assert interval["bus_surplus_mw"] == {}
 
 
 def test_parallel_lines_share_by_reactance():
@@ -114,14 +115,14 @@ def test_identical_units_at_one_bus_get_identical_curves():
     )
     assert others == [first, first]
     assert result["storage"][0]["curve_method"] == "price_taker"
-    assert [each["code"] for each in result["warnings"]] == ["no_value_after_horizon"]
+    assert codes(result) == []
 
 
 def test_a_price_taker_is_flat_at_the_price_and_a_large_one_is_warned():
     result = run(simple(curve_method="price_taker"))
     assert curve(result, 0) == pytest.approx([30] * 4)
     assert system(result, "energy_price") == pytest.approx([30, 30])
-    assert [warning["code"] for warning in result["warnings"]] == ["price_taker_too_large"]
+    assert codes(result) == ["price_taker_too_large"]
 
 
 def test_system_curves_of_a_fleet_stop_at_curve_intervals_and_say_so():

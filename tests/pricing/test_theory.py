@@ -73,7 +73,7 @@ def test_proposition_1_no_storage_unit_gains_by_deviating(seed):
     lp = independent.Programme()
     start = unit["initial_soc"] * unit["energy_mwh"]
     (p, b, share, _), terms, _ = independent.add_storage(
-        lp, unit, np.ones(6), mean, lower, upper, start
+        lp, independent.unit_from(request, 0), np.ones(6), mean, lower, upper, start
     )
     cost = np.zeros(lp.columns)
     for factor, columns in [*terms, (-energy, p), (energy, b), (-reserve, share)]:

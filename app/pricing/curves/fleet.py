@@ -139,8 +139,10 @@ class Fleet:
         all. A truthful bid, though, is the unit's own with the others on their best schedules.
         """
         energy = self.units.range_mwh
+        own = np.arange(len(energy)) == unit
         if not self.together:
-            return energy * (np.arange(len(energy)) == unit)
+            return energy * own
+        energy = energy * np.where(own, 1, self._available)
         alike = self._durations == self._durations[unit]
         unlike = max(energy[~alike].sum(), 1e-300)
         return energy * np.where(alike, 1, min(_UNLIKE_PER_ALIKE * energy[alike].sum() / unlike, 1))
@@ -149,6 +151,11 @@ class Fleet:
     def _power(self) -> Floats:
         """Never 0, though a unit may be rated so."""
         return np.maximum(self.case.units.power_mw, 1e-9)
+
+    @cached_property
+    def _available(self) -> Floats:
+        """By unit, the share of its power that it has over the horizon."""
+        return self.case.units.max_discharge_mw.mean(axis=0) / self._power
 
     @cached_property
     def _durations(self) -> Floats:
