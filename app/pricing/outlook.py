@@ -20,8 +20,8 @@ from app.pricing.schema.uncertainty import ForecastError
 SCORES = np.linspace(-4, 4, 33)
 WEIGHTS = normal_weights(SCORES)
 
-# The hours modelled after the horizon. A third day changes nothing that could be measured.
-FOLLOWING_HOURS = 48
+# The hours modelled after the horizon.
+FOLLOWING_HOURS = 72
 # The share of a departure from the recent days' mean that is expected to be left an hour later.
 _HOURLY_PERSISTENCE = 0.99
 # A few days say little about one hour's variance, so this share of it is that of all hours.

@@ -90,7 +90,7 @@ LOSSY = {"power_mw": 50, "energy_mwh": 400, "efficiency": 0.9, "marginal_cost": 
 def test_days_that_are_all_alike_end_as_a_longer_run_would(method):
     short = simple(DAY[:15], unit=LOSSY, curve_method=method, **recent(DAY))
     at_mean_price = {"terminal": {"curve": [10 + 0.1 * np.mean(DAY)]}}
-    longer, result = simple((DAY * 3)[: 15 + 48], unit=LOSSY | at_mean_price), run(short)
+    longer, result = simple((DAY * 4)[: 15 + 72], unit=LOSSY | at_mean_price), run(short)
     for interval in (3, 14):
         expected = independent.system_curve(longer, interval)
         assert curve(result, interval) == pytest.approx(expected, abs=0.1)

@@ -32,7 +32,7 @@ from app.pricing.units import Units
 _MOST_REFINEMENT = 4
 _MOST_GROUPS = 16
 # For each MWh of units of like duration, this many of the other units move with a unit too.
-_UNLIKE_PER_ALIKE = 1.0
+_UNLIKE_PER_ALIKE = 1.5
 
 
 class Resolution(NamedTuple):
