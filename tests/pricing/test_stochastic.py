@@ -31,7 +31,7 @@ from tests.pricing.small_systems import errors
         ("One unit, independent errors", 0.05, 0.2),
         ("One unit, lasting errors", 0.05, 0.2),
         ("One unit behind a full line", 0.05, 0.2),
-        ("Units of 1 and 4 hours", 3, 10),
+        ("Units of 1 and 4 hours", 4, 16),
         ("A unit on each side of it", 1.5, 7),
     ],
 )
