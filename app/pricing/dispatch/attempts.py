@@ -67,13 +67,16 @@ _LARGE = (
     _Attempt("piqp", 1e-12, 1, 1, infeasibility=2e-8),
     _Attempt("piqp", 1e-11, 10, 1, infeasibility=2e-9),
 )
+# With no forecast error the first of those stalled on one day in twenty, and this did not.
+_LARGE_CERTAIN = (_LARGE[0]._replace(power=3), _LARGE[1])
 _LARGE_ROUGH = _Attempt("piqp", 1e-5, 1, 1, infeasibility=1e-3)
 
 
 def solve(layout: Layout, model: Matrices, aim: Aim) -> Solution:
     """The first answer that passes."""
     problem, faults = scaled(layout.case, model), []
-    chain = (_LARGE if _goes_to_piqp(layout) else ()) + _highs_chain(layout, aim)
+    large = _LARGE if layout.case.errors.present.any() else _LARGE_CERTAIN
+    chain = (large if _goes_to_piqp(layout) else ()) + _highs_chain(layout, aim)
     if not problem.programme.hessian.nnz:
         chain += (_SIMPLEX,)
     for attempt in chain:
@@ -83,7 +86,7 @@ def solve(layout: Layout, model: Matrices, aim: Aim) -> Solution:
             continue
         residuals = problem.residuals(point)
         if all(found <= most for found, most in zip(residuals, ACCEPTED, strict=True)):
-            finest = aim == "finest" or attempt in _LARGE
+            finest = aim == "finest" or attempt in large
             return Solution(problem.restore(point), residuals, attempt.name, finest)
         faults.append("residuals " + ", ".join(f"{r:.0e}" for r in residuals[:3]))
     raise PricingError(
