@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from app.cli.tables import print_table
 from benchmarks import days, peers
+from benchmarks.days import Request
 from benchmarks.service import serving
 
 HOURLY = (60,) * 24
@@ -23,7 +24,7 @@ class Days(NamedTuple):
     with_peer: int | None
 
 
-def _piqp(request: days.Request, answer: Answer) -> float | None:
+def _piqp(request: Request, answer: Answer) -> float | None:
     with ProcessPoolExecutor(1, get_context("fork")) as process:
         try:
             seconds, cost = process.submit(peers.piqp_dispatch, request).result()
@@ -36,7 +37,7 @@ def _piqp(request: days.Request, answer: Answer) -> float | None:
     return seconds
 
 
-def _pypsa(request: days.Request, answer: Answer) -> float:
+def _pypsa(request: Request, answer: Answer) -> float:
     # PyPSA's default for quadratic costs is HiGHS's active-set method, which is far slower.
     return peers.pypsa_dispatch(request, solver="hipo", run_crossover="off")[0]
 
@@ -45,10 +46,10 @@ def _pypsa(request: days.Request, answer: Answer) -> float:
 class Case:
     title: str
     target: str
-    request: Callable[[int], days.Request]
+    request: Callable[[int], Request]
     """For a day of the paper's year."""
     days: int
-    peer: Callable[[days.Request, Answer], float | None] = _piqp
+    peer: Callable[[Request, Answer], float | None] = _piqp
     warm: bool = True
     """Whether an untimed run comes first, and builds the model."""
 
@@ -92,7 +93,7 @@ def _steps(seconds: float, answer: Answer) -> str:
     return f"{times}; {audit['solver']}; {fixes} direction fixes"
 
 
-def _hourly(units: int, zones: bool = False) -> Callable[[int], days.Request]:
+def _hourly(units: int, zones: bool = False) -> Callable[[int], Request]:
     return partial(days.tight_day, units=units, minutes=HOURLY, zones=zones)
 
 
@@ -130,7 +131,7 @@ CASES = {
 
 
 def by_fleet_size(wanted: Days) -> None:
-    rows = []
+    rows: list[tuple[str, int, float, float | str]] = []
     for network, zones in (("one bus", False), ("eight congested zones", True)):
         before = None
         for units in (10, 100, 1000):
