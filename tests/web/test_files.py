@@ -57,12 +57,20 @@ def test_doubts_are_settled_with_controls_and_the_prices_are_those_worked_by_han
 
 def test_the_samples_are_priced_and_a_fault_between_files_is_shown_at_its_file(page, site):
     settled(page, "new-run")
-    for card in ("load", "storage", "recent"):
-        press(page.locator(f"#{card}"), "Use a sample")
     drop(page, "generators", MATPOWER, "case.m")
     expect(page.locator("#generators .good")).to_contain_text("network of 2 buses")
     page.get_by_label("Forecast error (MW)").fill("300")
+    # On a slow line, Price is pressed while the samples are still on their way.
+    delayed = []
+    page.route("**/samples/*", lambda route: delayed.append(route))
+    for card in ("load", "storage", "recent"):
+        press(page.locator(f"#{card}"), "Use a sample")
     press(page, "Price")
+    while len(delayed) < 3:
+        page.wait_for_timeout(10)
+    for route in delayed:
+        route.continue_()
+    page.unroute("**/samples/*")
     expect(fault(page, "storage")).to_contain_text("storage[0].bus: 'example-battery' has no bus")
     press(page.locator("#generators"), "Use a sample")
     expect(page.locator("#generators .good")).to_contain_text("36 generators")

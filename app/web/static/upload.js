@@ -31,8 +31,10 @@ export function upload({ id, heading, help, formats, answersTo, sample }) {
   const element = answersFor(card(id, heading, note(help), drop, formats.length > 1 && el("div", { className: "field" }, labelled("Format", format)), head, scope, result), ...answersTo);
   let file, options, reading, turn = 0;
 
-  async function useSample() {
-    await choose(new File([await (await call(`static/samples/${sample}`)).blob()], sample));
+  /** The sample counts as being read while it is fetched, and gives way to a file chosen meanwhile. */
+  function useSample() {
+    const own = ++turn, fetched = call(`static/samples/${sample}`).then((answer) => answer.blob());
+    return (reading = fetched.then((content) => (own === turn ? choose(new File([content], sample)) : undefined)));
   }
 
   function choose(chosen) {
@@ -106,7 +108,8 @@ export function upload({ id, heading, help, formats, answersTo, sample }) {
     if (event.dataTransfer.files[0]) attempt(() => choose(event.dataTransfer.files[0]));
   };
   element.answer = async (required = false) => {
-    const answer = await reading;
+    let awaited, answer;
+    while (awaited !== reading) answer = await (awaited = reading);
     if (answer || !(file || required)) return answer;
     throw fault(answersTo[0], file ? "This file has not been read. Settle what it leaves in doubt, above." : "Choose a file.");
   };
