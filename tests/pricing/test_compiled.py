@@ -25,10 +25,11 @@ def checkout(folder, factor):
     curves.mkdir(parents=True)
     (folder / "app/__init__.py").touch()
     shutil.copy(ROOT / "app/pricing/curves/compiled.py", curves)
+    shutil.copy(ROOT / "app/pricing/disk_cache.py", curves.parent)
     (curves / "kernel.py").write_text(KERNEL)
     (curves.parent / "expectation.py").write_text(f"FACTOR = {factor}")
     # Nothing can be made below a file, even by root.
-    (curves / "__pycache__").touch()
+    (curves.parent / "__pycache__").touch()
     return folder
 
 

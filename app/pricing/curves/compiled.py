@@ -9,12 +9,8 @@ import ast
 import hashlib
 import inspect
 import logging
-import pickle
 import sys
-import time
-import uuid
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -23,7 +19,8 @@ import numba
 import numpy as np
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
-from numba.misc.appdirs import user_cache_dir
+
+from app.pricing import disk_cache
 
 log = logging.getLogger(__name__)
 F = TypeVar("F", bound=Callable[..., Any])
@@ -33,14 +30,16 @@ _HERE = Path(__file__).parent
 _KERNELS = {"app.pricing.expectation": _HERE.parent / "expectation.py"} | {
     f"app.pricing.curves.{path.stem}": path for path in _HERE.glob("*.py")
 }
-_KEEP_SECONDS = 90 * 86_400
 
 
-def compiled(*, cache: bool = False, **options: Any) -> Callable[[F], F]:
+def compiled(*, cache: bool = False, allocates: bool = True, **options: Any) -> Callable[[F], F]:
     """Compile a function. Division follows NumPy, which spares the inner loops a test for 0.
 
     `cache` keeps the result on disk, with all that it calls. Set it where Python calls in.
+    A function that neither makes nor returns an array can say so with `allocates`. Numba then
+    counts no references in it, which can halve the time of a loop over a tuple of arrays.
     """
+    options["_nrt"] = allocates
 
     def decorate(function: F) -> F:
         dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
@@ -64,14 +63,6 @@ def _sources(file: Path) -> bytes:
     return text + b"".join(_sources(_KERNELS[name]) for name in sorted(_KERNELS.keys() & imported))
 
 
-def _folders() -> list[Path]:
-    """Where machine code is looked for. It is written to the first that allows it."""
-    chosen = [Path(numba.config.CACHE_DIR).absolute()] if numba.config.CACHE_DIR else []
-    usual = (Path(user_cache_dir("numba", False)), _HERE / "__pycache__")
-    # For a user with no home, the first of these starts with a literal ~.
-    return [folder / "storebid" for folder in (*chosen, *usual) if folder.is_absolute()]
-
-
 class _DiskCache:
     """What a Numba dispatcher asks of its cache."""
 
@@ -89,43 +80,21 @@ class _DiskCache:
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
         # The magic tuple names the processor and its instruction sets.
-        key = repr((self._inputs, str(signature), codegen.magic_tuple()))
-        return f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:32]}.nbc"
+        inputs = self._inputs, str(signature), codegen.magic_tuple()
+        return disk_cache.file_name(self._name, inputs, "nbc")
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
-        name = self._file_name(signature, context.codegen())
-        for folder in _folders():
-            # A file that a power cut left short is compiled again.
-            with suppress(OSError, EOFError, pickle.UnpicklingError):
-                return CompileResult._rebuild(context, *pickle.loads((folder / name).read_bytes()))
-        return None
+        kept = disk_cache.read(self._file_name(signature, context.codegen()))
+        return kept and CompileResult._rebuild(context, *kept)
 
     def save_overload(self, signature: Any, result: Any) -> None:
         if result.library.has_dynamic_globals:
             raise TypeError(f"{self._name} holds an address in this process. Do not cache it.")
-        name, content = self._file_name(signature, result.codegen), dumps(result._reduce())
-        for folder in _folders():
-            with suppress(OSError):
-                return _write(folder / name, content)
-        log.warning(
-            "No folder can keep the compiled %s, so each process compiles it again. Set "
-            "NUMBA_CACHE_DIR to a writable one.",
-            self._name,
-        )
-        return None
-
-
-def _write(file: Path, content: bytes) -> None:
-    """Write whole or not at all, as other processes may be reading, and clear out old code."""
-    file.parent.mkdir(parents=True, exist_ok=True)
-    draft = file.with_name(f"{uuid.uuid4().hex}.nbc")
-    try:
-        draft.write_bytes(content)
-        draft.replace(file)
-    finally:
-        draft.unlink(missing_ok=True)
-    for other in file.parent.glob("*.nbc"):
-        with suppress(OSError):
-            if other.stat().st_mtime < time.time() - _KEEP_SECONDS:
-                other.unlink()
+        name = self._file_name(signature, result.codegen)
+        if not disk_cache.write(name, dumps(result._reduce())):
+            log.warning(
+                "No folder can keep the compiled %s, so each process compiles it again. Set "
+                "NUMBA_CACHE_DIR to a writable one.",
+                self._name,
+            )

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from app.pricing.case import Blocks, Case, Floats, Indices, Mask
-from app.pricing.dispatch.model import Shape
+from app.pricing.dispatch.shape import Shape
 
 # A network this small is modelled whole, so that all its runs share one template.
 _SMALL_NETWORK = 30
@@ -106,6 +106,7 @@ class Layout:
             unit_node=tuple(self.bus_node[case.units.bus].tolist()),
             block_ramp=tuple(ramp[blocks.generator].tolist()),
             lines=len(self.lines),
+            segments=len(case.units.terminal_value),
             unit_rows=tuple(
                 (name, tuple(row.coefficients)) for name, row in case.physics.rows.items()
             ),

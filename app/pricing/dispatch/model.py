@@ -7,7 +7,6 @@ A block's variable is its expected output x = g + φμ, not its scheduled output
 a quadratic cost diagonal.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
 import linopy
@@ -15,32 +14,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from app.pricing.case import Floats
-
-Terms = dict[str, tuple[tuple[str, ...], Floats]]
-"""By name, the dimensions and values of each array of numbers in the model."""
-
-
-@dataclass(frozen=True)
-class Shape:
-    """What decides the model's variables and rows, as against their numbers."""
-
-    intervals: int
-    block_node: tuple[int, ...]
-    unit_node: tuple[int, ...]
-    block_ramp: tuple[int, ...]
-    """The ramp limit that each block counts towards, or -1."""
-    lines: int
-    unit_rows: tuple[tuple[str, tuple[str, ...]], ...]
-    """The name of each row of the units' physics, and of the variables in it."""
-
-    @property
-    def nodes(self) -> int:
-        return max(self.block_node) + 1
-
-
-def coefficient_name(row: str, variable: str) -> str:
-    return f"{variable} in {row}"
+from app.pricing.dispatch.shape import Shape, Terms, coefficient_name
 
 
 def build(shape: Shape, terms: Terms) -> linopy.Model:

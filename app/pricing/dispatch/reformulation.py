@@ -9,10 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from app.pricing.case import Indices
-from app.pricing.dispatch.model import Shape
 from app.pricing.dispatch.programme import Programme
+from app.pricing.dispatch.shape import Shape
 
-_LEAST_GROUP = 200
+_LEAST_GROUP = 100
 
 
 def without_implied_bounds(programme: Programme) -> Programme:
@@ -36,12 +36,13 @@ def without_implied_bounds(programme: Programme) -> Programme:
 def unit_groups(shape: Shape, longest_row: int) -> Indices:
     """By unit, its group among the many units at its node; -1 at a node with too few to split.
 
-    Small groups would lead PIQP to factorise interval by interval, which can be 40 times slower.
-    A group's charges and discharges must still fit in a row, and an unsplit row has generators too.
+    PIQP's time to order its factorisation grows with the square of a row's length. Small groups,
+    though, would lead it to factorise interval by interval, which can be 40 times slower. A
+    group's charges and discharges must fit in a row, and an unsplit row has generators too.
     """
     node = np.array(shape.unit_node)
     at_node = np.bincount(node)
-    fastest = at_node // max(_LEAST_GROUP, 4 * shape.intervals)
+    fastest = at_node // max(_LEAST_GROUP, 2 * shape.intervals)
     fewest = np.maximum(1 + 2 * at_node // max(longest_row - 3, 1), 2 * (3 * at_node > longest_row))
     counts = np.maximum(fastest, fewest)
     group = np.full(len(node), -1)
@@ -52,26 +53,29 @@ def unit_groups(shape: Shape, longest_row: int) -> Indices:
 
 
 def with_subtotals(programme: Programme, group: Indices) -> Programme:
-    """Where a row adds up several groups of variables, give each group's sum a variable.
+    """Split each row that adds up several groups of variables into a chain of running totals.
 
-    PIQP's time to order its factorisation grows with the square of a row's length. The new
-    variables and rows come last.
+    The row keeps the variables of no group, or else its first group. Each other group gets a row
+    that adds it to the total of the groups after it. If all met in one row, the factor would join
+    every group with every other. The new variables and rows come last.
     """
     if group.max(initial=-1) < 0:
         return programme
     rows, columns = programme.matrix.shape
     entries = programme.matrix.tocoo()
-    own = group[entries.col]
-    mixed = np.zeros(rows, bool)
-    mixed[entries.row[own != own[programme.matrix.indptr[entries.row]]]] = True
-    moved = mixed[entries.row] & (own >= 0)
-    keys, subtotal = np.unique(own[moved] * rows + entries.row[moved], return_inverse=True)
-    count, row = len(keys), entries.row.copy()
+    own, groups = group[entries.col], group.max() + 1
+    first = np.full(rows, groups)
+    np.minimum.at(first, entries.row, own)
+    moved = own > first[entries.row]
+    keys = entries.row[moved].astype(np.int64) * groups + own[moved]
+    keys, subtotal = np.unique(keys, return_inverse=True)
+    count, row, split = len(keys), entries.row.copy(), keys // groups
     row[moved] = rows + subtotal
     new, zeros = np.arange(count, dtype=np.int32), np.zeros(count)
+    added_to = np.where(np.diff(split, prepend=-1), split, rows + new - 1)
     values = np.concatenate([entries.data, zeros + 1, zeros - 1])
     places = (
-        np.concatenate([row, keys % rows, rows + new], dtype=np.int32),
+        np.concatenate([row, added_to, rows + new], dtype=np.int32),
         np.concatenate([entries.col, columns + new, columns + new]),
     )
     return Programme(

@@ -6,23 +6,31 @@ run costs only a look-up. A model that computes with its numbers cannot be refil
 building it raises `ModelError`.
 
 One template serves nearby shapes too, such as a horizon that shrinks through the day. The spare
-intervals, blocks and lines come first and are filled with zeros, which fixes their variables at 0.
+intervals, blocks, units and lines come first and are filled with zeros, which fixes their variables
+at 0. Templates are kept on disk too, so a new worker builds none that an earlier one has.
 """
 
 import gc
+import pickle
 import threading
 from collections import Counter, OrderedDict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING
 
-import linopy
 import numpy as np
 from scipy import sparse
 
+from app.pricing import disk_cache
 from app.pricing.case import Floats, Indices
-from app.pricing.dispatch.model import Shape, Terms, build
 from app.pricing.dispatch.programme import Programme
+from app.pricing.dispatch.shape import Shape, Terms
+
+if TYPE_CHECKING:
+    import linopy
 
 # Templates are dropped, least recently used first, past this many matrix entries or this count.
 _MOST_ENTRIES = 4_000_000
@@ -56,13 +64,8 @@ class Matrices:
     row_dims: dict[str, tuple[str, ...]]
 
 
-class _Template(NamedTuple):
-    places: Matrices
-    """Its programme holds each number's place in the vector, negative for a negated number."""
-    entries: int
-
-
-_templates: OrderedDict[Hashable, _Template] = OrderedDict()
+_templates: OrderedDict[Hashable, Matrices] = OrderedDict()
+"""Their programmes hold each number's place in the vector, negative for a negated number."""
 verified: set[str] | None = None
 """The tests make this a set, to have a model built twice if it has a term that is not yet in it."""
 _lock = threading.Lock()
@@ -75,6 +78,8 @@ def matrices(shape: Shape, terms: Terms) -> Matrices:
         interval=roomy.intervals - shape.intervals,
         edge=roomy.intervals - shape.intervals,
         block=len(roomy.block_node) - len(shape.block_node),
+        unit=len(roomy.unit_node) - len(shape.unit_node),
+        segment=roomy.segments - shape.segments,
         line=roomy.lines - shape.lines,
     )
 
@@ -99,17 +104,19 @@ def matrices(shape: Shape, terms: Terms) -> Matrices:
 
 
 def _with_room(shape: Shape) -> Shape:
-    blocks = len(shape.block_node)
-    small = blocks + len(shape.unit_node) + shape.lines * shape.nodes <= 500
+    blocks, units = len(shape.block_node), len(shape.unit_node)
+    small, few_units = blocks + units + shape.lines * shape.nodes <= 500, units <= 16
     wanted = max(shape.intervals, 24 if small else 1)
     intervals = next((n for n in _HORIZONS if n >= wanted), -(-wanted // 288) * 288)
-    if intervals * len(shape.unit_node) > _ROOMY_UNIT_INTERVALS:
+    if intervals * units > _ROOMY_UNIT_INTERVALS:
         intervals = min(intervals, wanted + -wanted % 12)
     spare = -blocks % 128 if shape.nodes == 1 else 0
     return replace(
         shape,
         intervals=intervals,
         lines=shape.lines + -shape.lines % 16,
+        segments=shape.segments + -shape.segments % (20 if few_units else 1),
+        unit_node=(0,) * (-units % 4 if few_units and shape.nodes == 1 else 0) + shape.unit_node,
         block_node=(0,) * spare + shape.block_node,
         block_ramp=(-1,) * spare + shape.block_ramp,
     )
@@ -133,17 +140,41 @@ def _as_terms(numbers: Floats, sizes: _Sizes) -> Terms:
 def _template(shape: Shape, sizes: _Sizes, count: int) -> Matrices:
     key = (shape, *sizes.items())
     with _lock:
-        template = _templates.pop(key) if key in _templates else _new(shape, sizes, count)
+        template = _templates.pop(key) if key in _templates else _from_disk(shape, sizes, count)
         _templates[key] = template
         while len(_templates) > 1 and (
             len(_templates) > _MOST_TEMPLATES
-            or sum(kept.entries for kept in _templates.values()) > _MOST_ENTRIES
+            or sum(kept.programme.matrix.nnz for kept in _templates.values()) > _MOST_ENTRIES
         ):
             _templates.popitem(last=False)
-        return template.places
+        return template
 
 
-def _new(shape: Shape, sizes: _Sizes, count: int) -> _Template:
+def _from_disk(shape: Shape, sizes: _Sizes, count: int) -> Matrices:
+    """Or else built, and then kept there if a folder allows it."""
+    verify = verified is not None and not verified.issuperset(sizes)
+    name = disk_cache.file_name("dispatch", (_code(), shape, sizes, verify), "template")
+    template: Matrices | None = disk_cache.read(name)
+    if template is None:
+        template = _new(shape, sizes, count, verify)
+        disk_cache.write(name, pickle.dumps(template))
+    if verified is not None:
+        verified.update(sizes)
+    return template
+
+
+@cache
+def _code() -> tuple[object, ...]:
+    """All but its shape that a template depends on."""
+    files = (Path(__file__).with_stem(name) for name in ("model", "programme", "shape", "template"))
+    libraries = ("linopy", "numpy", "pandas", "scipy", "xarray")
+    return *(file.read_bytes() for file in files), *map(version, libraries)
+
+
+def _new(shape: Shape, sizes: _Sizes, count: int, verify: bool) -> Matrices:
+    # linopy takes as long to import as all else in a worker, and a kept template needs none of it.
+    from app.pricing.dispatch.model import build
+
     # A placeholder is its place plus a random fraction, so no sum or product of any is another.
     random = np.random.default_rng(0)
     placeholders = np.arange(count) + random.uniform(0.1, 0.9, count)
@@ -162,14 +193,13 @@ def _new(shape: Shape, sizes: _Sizes, count: int) -> _Template:
 
     # Choosing among numbers, as `abs`, `maximum` and `where` do, leaves placeholders whole. Only a
     # build with other numbers shows it. That checks the code, so a worker does not spend the time.
-    if verified is not None and not verified.issuperset(sizes):
+    if verify:
         numbers = np.append(_CONSTANTS, random.normal(size=count - len(_CONSTANTS)))
         _require_same(places, numbers, _written(build(shape, _as_terms(numbers, sizes))).programme)
-        verified.update(sizes)
-    return _Template(places, places.programme.matrix.nnz)
+    return places
 
 
-def _written(model: linopy.Model) -> Matrices:
+def _written(model: "linopy.Model") -> Matrices:
     """The model's matrices, with the Hessian's diagonal as the model states it."""
     m = model.matrices
     hessian = sparse.csr_array(m.Q)

@@ -8,7 +8,7 @@ import numpy as np
 
 from app.pricing.case import Case, Floats, Mask
 from app.pricing.dispatch.layout import FREE, HELD_AT_MAX, Layout
-from app.pricing.dispatch.model import Terms, coefficient_name
+from app.pricing.dispatch.shape import Terms, coefficient_name
 from app.pricing.expectation import Expectation, expected_cost
 from app.pricing.units import Units
 

@@ -10,7 +10,7 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
+from scipy.linalg import solve_banded
 
 from app.pricing.case import Floats, Indices, Mask
 from app.pricing.curves.chain import Chain
@@ -46,9 +46,10 @@ def scale_of(day_ahead: Floats, least_scale: float) -> Floats:
 def running_mean(spreads: Floats, bounds: list[float], half_life: float) -> tuple[Floats, Mask]:
     """The exponential mean up to each step, and whether it is known. `half_life` is in steps."""
     seen, kept = ~np.isnan(spreads), 0.5 ** (1 / half_life)
-    total, weight = lfilter(
-        [1 - kept], [1, -kept], [np.where(seen, spreads.clip(bounds[0], bounds[1]), 0), seen]
-    )
+    added = np.column_stack([np.where(seen, spreads.clip(bounds[0], bounds[1]), 0), seen])
+    # mean[t] - kept × mean[t - 1] = (1 - kept) × added[t]. scipy.signal takes a second to import.
+    bands = np.repeat([[1], [-kept]], len(spreads), axis=1)
+    total, weight = solve_banded((1, 0), bands, (1 - kept) * added).T
     return total / np.maximum(weight, 1e-300), weight >= _KNOWN_WEIGHT
 
 
