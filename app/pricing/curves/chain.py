@@ -197,7 +197,7 @@ def _recurse(
     return found
 
 
-@compiled(inline="always")
+@compiled(allocates=False)
 def _sort(worth: Floats, width: Floats) -> None:
     """Dearest first. They are in order already, except where losses pay at a negative price."""
     for piece in range(1, len(worth)):
@@ -207,7 +207,7 @@ def _sort(worth: Floats, width: Floats) -> None:
             piece -= 1
 
 
-@compiled(inline="always")
+@compiled(allocates=False)
 def _best_moves(
     worth: Floats,
     width: Floats,
@@ -252,7 +252,7 @@ def _at(values: Floats, state: int, soc: float) -> float:
     return float(low + (high - low) * (soc * count - point))
 
 
-@compiled()
+@compiled(allocates=False)
 def _reach(physics: Physics, t: int, most_in: float, most_out: float, reach: Floats) -> bool:
     """Write the largest rise and fall from each grid point.
 
@@ -273,7 +273,7 @@ def _reach(physics: Physics, t: int, most_in: float, most_out: float, reach: Flo
     return tapered
 
 
-@compiled()
+@compiled(allocates=False)
 def _within_reach(
     worth: Floats,
     width: Floats,
@@ -298,7 +298,7 @@ def _within_reach(
             ends[point], before[state, point] = end, earned + _at(after, state, end)
 
 
-@compiled()
+@compiled(allocates=False)
 def _add_end_limits(physics: Physics, t: int, values: Floats) -> None:
     low, high, count = physics.end_min[t], physics.end_max[t], values.shape[1] - 1
     if low > 0 or high < 1:
@@ -309,7 +309,7 @@ def _add_end_limits(physics: Physics, t: int, values: Floats) -> None:
                 values[state, point] -= price * outside
 
 
-@compiled(fastmath=_SIMD)
+@compiled(allocates=False, fastmath=_SIMD)
 def _expect(transition: Floats, values: Floats, found: Floats) -> None:
     points = np.uint64(values.shape[1])
     for state in range(len(values)):
@@ -322,7 +322,7 @@ def _expect(transition: Floats, values: Floats, found: Floats) -> None:
                     found[state, point] += chance * values[following, point]
 
 
-@compiled()
+@compiled(allocates=False)
 def _slopes(values: Floats, found: Floats) -> None:
     cells = found.shape[1]
     stride = (values.shape[1] - 1) // cells

@@ -135,7 +135,7 @@ def _add_end_limits(physics: Physics, t: int, points: Floats, count: int) -> int
     return count
 
 
-@compiled()
+@compiled(allocates=False)
 def _trace(stage: lp.Stage, done: Floats, waiting: Floats, tolerance: float) -> tuple[int, float]:
     """Write V's corners into `done`, from empty to full. Returns their count and the excess."""
     for ends, soc in ((waiting, 1.0), (done, 0.0)):

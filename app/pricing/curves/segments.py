@@ -96,7 +96,7 @@ def _place(value: Floats, ceiling: Floats, count: int) -> Indices:
     return found
 
 
-@compiled()
+@compiled(allocates=False)
 def _best_cut(sums: Floats, low: int, high: int) -> tuple[float, int]:
     """The fall in squared error from the best cut of these cells, and where it is."""
     best, cut = -1.0, low

@@ -126,7 +126,7 @@ def _add_row(c: Floats, row: int, given: Floats, mw: float, share: float) -> flo
     return size
 
 
-@compiled()
+@compiled(allocates=False)
 def start(stage: Stage, soc: float) -> None:
     """Begin from an idle unit at this SoC, with slack generators closing the balance."""
     c = stage.columns
@@ -146,7 +146,7 @@ def start(stage: Stage, soc: float) -> None:
     _invert(stage)
 
 
-@compiled()
+@compiled(allocates=False)
 def rebase(stage: Stage, tolerance: float) -> float:
     """Leave the generators' typical cost out, or its rounding would swamp a small unit's prices.
 
@@ -158,7 +158,7 @@ def rebase(stage: Stage, tolerance: float) -> float:
     return max(tolerance, 1e-13 * abs(float(stage.base_cost[0])))
 
 
-@compiled()
+@compiled(allocates=False)
 def solve(stage: Stage, soc_price: float, tolerance: float) -> tuple[float, float, float]:
     """Minimise V(e) + `soc_price` × e over the starting SoC e, or hold e still if that is NaN.
 
@@ -313,7 +313,9 @@ def _pivot(stage: Stage, column: int) -> bool:
 @compiled(inline="always")
 def _residual(stage: Stage) -> float:
     """How far the solution is from feasible, relative to the size of each row's terms."""
-    worst, rounding = 0.0, 1e-14 * stage.solution.max()
+    worst = rounding = 0.0
+    for i in range(_rows(stage)):
+        rounding = max(rounding, 1e-14 * stage.solution[i])
     for row in range(_rows(stage)):
         left, size = -stage.rhs[row], 1.0
         for i in range(_rows(stage)):
@@ -323,7 +325,7 @@ def _residual(stage: Stage) -> float:
     return worst
 
 
-@compiled()
+@compiled(allocates=False)
 def _invert(stage: Stage) -> None:
     """Clear the rounding that updates gather: Gauss-Jordan, then a refined solution."""
     work = stage.scratch

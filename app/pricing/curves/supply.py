@@ -58,7 +58,7 @@ def supply_in(coefficients: Floats, min_mw: Floats, max_mw: Floats, error: Error
     return Supply(table, linear_end, quadratic_end, error)
 
 
-@compiled(fastmath=_REORDERABLE)
+@compiled(allocates=False, fastmath=_REORDERABLE)
 def respond(
     supply: Supply, energy_price: float, reserve_price: float
 ) -> tuple[float, float, float]:
@@ -94,7 +94,7 @@ def respond(
     return output - error.mean * share, share, cost
 
 
-@compiled()
+@compiled(allocates=False)
 def _search(
     table: Floats, k: int, error: Error, energy_price: float, net_reserve_price: float
 ) -> tuple[float, float, float]:
