@@ -130,7 +130,7 @@ class Case:
                 "calculate_dependent_values() before you export it.",
             )
         if name == "lines":
-            x = x / starts.map(self.buses.numbers("v_nom", 1)) ** 2
+            x = x / starts.map(self.buses.numbers("v_nom", 1)).astype(float) ** 2
         else:
             x = x / kind.numbers("s_nom", 0) * kind.numbers("tap_ratio", 1)
         limits = kind.rating("s_nom") * kind.numbers("s_max_pu", 1)
