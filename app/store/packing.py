@@ -10,6 +10,7 @@ import time
 import uuid
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, cast
@@ -74,15 +75,22 @@ def pack(
         },
         request=deflate(request.model_dump_json(exclude_unset=True).encode()),
         result=deflate(to_json({key: part for key, part in result.items() if key != "storage"})),
-        units={unit["id"]: _pack_unit(unit) for unit in result["storage"]},
+        units=_pack_units(result["storage"]),
         seconds=seconds,
     )
 
 
-def _pack_unit(unit: UnitResult | PriceUnitResult) -> bytes:
+def _pack_units(units: Iterable[UnitResult | PriceUnitResult]) -> dict[str, bytes]:
+    """zlib lets go of Python's lock, so one unit is compressed while the next is built."""
+    with ThreadPoolExecutor(1) as other_core:
+        packed = {unit["id"]: other_core.submit(deflate, _unit_json(unit)) for unit in units}
+    return {name: each.result() for name, each in packed.items()}
+
+
+def _unit_json(unit: UnitResult | PriceUnitResult) -> bytes:
     head = to_json({key: part for key, part in unit.items() if key != "intervals"})
     lines = b",\n".join(map(to_json, unit["intervals"]))
-    return deflate(b'%s,"intervals":[\n%s\n]}' % (head[:-1], lines))
+    return b'%s,"intervals":[\n%s\n]}' % (head[:-1], lines)
 
 
 def unpack(result: bytes, units: Iterable[bytes]) -> PricingResult:
