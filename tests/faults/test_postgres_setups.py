@@ -128,10 +128,14 @@ def test_of_several_hosts_the_one_that_answers_is_used(own_postgres, make_client
     assert "cret" not in str(refusal.value)
 
 
-def test_connections_that_take_no_writes_are_replaced(own_postgres, make_client):
+def test_connections_that_take_no_writes_are_replaced(own_postgres, make_client, monkeypatch):
     """As after a failover, when the old primary has become a standby."""
+    # Looking for studies would open a connection that takes writes.
+    monkeypatch.setattr("app.studies.running.driver.Driver._claim", lambda _: None)
     client = make_client(own_postgres.create("demoted"))
-    with client.app.state.services.database.read() as connection:
-        connection.execute(text("SET default_transaction_read_only = on"))
+    database = client.app.state.services.database
+    with database.read() as one, database.read() as another:
+        for connection in (one, another):
+            connection.execute(text("SET default_transaction_read_only = on"))
     problem(client.post("/v1/runs", json=by_hand()), 503, "database_unavailable")
     post_run(client, by_hand())

@@ -105,9 +105,9 @@ def test_an_answer_that_fails_the_check_gives_way_to_highs(always, monkeypatch):
     assert_levelled(result)
 
 
-@pytest.mark.parametrize(("longest", "expected"), [(30, "PIQP"), (4, "HiGHS")])
+@pytest.mark.parametrize(("longest", "expected"), [(30, "PIQP"), (3, "HiGHS")])
 def test_piqp_is_never_given_a_row_that_would_overflow_it(always, monkeypatch, longest, expected):
-    # The balance of 40 units has over 80 entries. It fits in 30 as subtotals, and never in 4.
+    # The balance of 40 units has over 80 entries. It fits in 30 as subtotals, and never in 3.
     monkeypatch.setattr(piqp, "longest_row", lambda programme: longest)
     result = run(levellers(40))
     assert solver(result) == expected
