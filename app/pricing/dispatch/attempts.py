@@ -39,6 +39,7 @@ class _Attempt(NamedTuple):
     cost: float
     damping: float = 0.0
     infeasibility: float = 1e-7
+    refined: bool = False
 
     @property
     def name(self) -> str:
@@ -65,10 +66,11 @@ _ROUGH = _Attempt("uplooking", 1e-5, 1, 1)
 # PIQP's last few steps each gain two digits, so it goes straight to the finest answer.
 _LARGE = (
     _Attempt("piqp", 1e-12, 1, 1, infeasibility=2e-8),
-    _Attempt("piqp", 1e-11, 10, 1, infeasibility=2e-9),
+    _Attempt("piqp", 1e-11, 10, 1, infeasibility=2e-9, refined=True),
 )
-# With no forecast error the first of those stalled on one day in twenty, and this did not.
-_LARGE_CERTAIN = (_LARGE[0]._replace(power=3), _LARGE[1])
+# With no forecast error, rounding stalls the last steps on about one day in ten unless each is
+# refined. That takes a fifth longer.
+_LARGE_CERTAIN = (_LARGE[0]._replace(refined=True), _LARGE[1])
 _LARGE_ROUGH = _Attempt("piqp", 1e-5, 1, 1, infeasibility=1e-3)
 
 
@@ -139,7 +141,8 @@ def _outcome(layout: Layout, problem: Scaled, attempt: _Attempt) -> Outcome:
     if attempt.method == "piqp":
         # The subtotals make the programme a little larger, and so the longest row a little shorter.
         groups = reformulation.unit_groups(layout.shape, piqp.longest_row(programme) * 9 // 10)
-        outcome = piqp.interior_point(programme, np.append(groups, -1)[problem.unit], *tolerances)
+        group = np.append(groups, -1)[problem.unit]
+        outcome = piqp.interior_point(programme, group, *tolerances, attempt.refined)
     else:
         damped = programme.damped(attempt.damping)
         outcome = highs.interior_point(damped, attempt.method, *tolerances)

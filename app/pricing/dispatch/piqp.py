@@ -43,7 +43,7 @@ def longest_row(programme: Programme) -> int:
 
 
 def interior_point(
-    programme: Programme, group: Indices, gap: float, infeasibility: float
+    programme: Programme, group: Indices, gap: float, infeasibility: float, refined: bool = False
 ) -> Outcome:
     """Stops at this relative duality gap and absolute infeasibility.
 
@@ -55,6 +55,7 @@ def interior_point(
     if data is None:
         return Outcome("a row too long for PIQP", False, nowhere)
     settings = _COMMON | {"eps_duality_gap_rel": gap, "eps_abs": infeasibility}
+    settings["iterative_refinement_always_enabled"] = refined
     duals = np.empty(len(equal))
     try:
         status, x, duals[equal], duals[~equal] = _threads().submit(_call, settings, data).result()
