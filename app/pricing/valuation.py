@@ -75,6 +75,8 @@ class _Run:
         self.by_system[np.ix_(*request.system_curve_choice)] = True
         self.is_stochastic = request.curve_method == "stochastic"
         self.model = cache(lambda: uncertain(request, prepared))
+        self.expected: Floats | None = None
+        self.high: _Exact
 
     def value(self) -> Valuation:
         request, watch, case = self.request, self.watch, self.prepared.case
@@ -83,7 +85,8 @@ class _Run:
         if request.models_following_days:
             watch.time("after_horizon", self.model)
         ceilings = None if limited else self._start_ceilings(None)
-        case = watch.time("after_horizon", self._with_following_days, case)
+        if request.models_following_days:
+            case = watch.time("after_horizon", self._with_following_days, case)
         dispatched = cache(partial(watch.time, "dispatch", dispatch, case))
         if ceilings is None:
             price = dispatched().units.discharge_limit_price
@@ -126,9 +129,6 @@ class _Run:
 
     def _with_following_days(self, case: Case) -> Case:
         """Stochastic curves come from the same recursion, so they are kept for later."""
-        self.expected: Floats | None = None
-        if not self.request.models_following_days:
-            return case
         if not self.is_stochastic:
             return self.model().ending_on(case, self.model().terminal(case))
         self.expected, terminal = self.model().expected(case, self.cells)

@@ -14,7 +14,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -109,7 +108,8 @@ class Fleet:
         self, resolution: Resolution, cells: int, unit: int, interval: int, socs: Floats
     ) -> Followed:
         """For scenarios: one unit's best moves after an interval, from some SoCs of its range."""
-        mover = next(islice(self.movers(resolution, cells), unit, None))
+        [own] = by_unit(self.units.pick([unit]), self.outlook.hours)
+        mover = self._unit_mover(unit, own, resolution, cells)
         first = int(np.flatnonzero(self.outlook.ends)[interval])
         steps = slice(first, None if self.follows[unit] else self.outlook.horizon)
         last = mover.last if self.follows[unit] else self._after_horizon(unit, mover)
@@ -121,16 +121,19 @@ class Fleet:
         return Followed(values.at_end[0], later, np.array(output), edges, mover.prices[later], last)
 
     def movers(self, resolution: Resolution, cells: int) -> Iterator[Mover]:
-        energy, (groups, shares) = self.units.range_mwh, self._groups
         for unit, physics in enumerate(by_unit(self.units, self.outlook.hours)):
-            moving, own = self._moving_with(unit), groups[unit]
-            planned = self._plans[..., [own]] * moving.sum() / energy[groups == own].sum()
-            outputs = Outputs(
-                np.vstack([shares, *[moving / moving.sum()] * 2]),
-                np.concatenate([self._plans, -planned], axis=2),
-                chain.outputs(physics, resolution.pieces) * moving.sum() / energy[unit],
-            )
-            yield self._mover(physics, np.eye(1, len(energy), unit)[0], outputs, resolution, cells)
+            yield self._unit_mover(unit, physics, resolution, cells)
+
+    def _unit_mover(self, unit: int, physics: Physics, resolution: Resolution, cells: int) -> Mover:
+        energy, (groups, shares) = self.units.range_mwh, self._groups
+        moving, own = self._moving_with(unit), groups[unit]
+        planned = self._plans[..., [own]] * moving.sum() / energy[groups == own].sum()
+        outputs = Outputs(
+            np.vstack([shares, *[moving / moving.sum()] * 2]),
+            np.concatenate([self._plans, -planned], axis=2),
+            chain.outputs(physics, resolution.pieces) * moving.sum() / energy[unit],
+        )
+        return self._mover(physics, np.eye(1, len(energy), unit)[0], outputs, resolution, cells)
 
     def _moving_with(self, unit: int) -> Floats:
         """By unit, the MWh of its range that follow this unit's departures from its plan.
