@@ -22,15 +22,25 @@ from app.imports.fleet.reader import read_generators, read_storage
 from app.imports.grids import delimited
 from app.imports.grids import workbook as workbooks
 from app.imports.matpower import read_matpower
-from app.imports.options import BidOptions, FleetOptions, PglibOptions, SeriesOptions
+from app.imports.options import (
+    BidOptions,
+    FleetOptions,
+    PglibOptions,
+    PypsaOptions,
+    SeriesOptions,
+    TableOptions,
+)
 from app.imports.pglib_uc import read_pglib_uc
+from app.imports.pypsa import read_pypsa
 from app.imports.series.reader import read_series
+from app.imports.tables.preview import read_preview
 from app.pricing.failures import InputError
 from tests.imports.files import NEW_YORK, counting, refusal, workbook, zipped
 from tests.imports.test_bids import CAISO, LONG, WIDE
 from tests.imports.test_fleets import CASE
 from tests.imports.test_layouts import HUBS, RECORDS, day
 from tests.imports.test_offers import ERCOT, RTS
+from tests.imports.test_pypsa import FOLDER, folder
 
 ROUNDS = int(os.environ.get("STOREBID_TEST_FUZZ_ROUNDS", 250))
 BOOK = workbook(A=[["Time", "MW"], *([datetime(2024, 11, 3, h), 1.5] for h in (0, 1, 1, 2))])
@@ -165,7 +175,8 @@ CHOICES = {
 
 def mutated(content, chance):
     if content.startswith(b"PK") and chance.random() < 0.7:
-        victim = chance.choice(["sheet1", "sheet1", "workbook", "styles", "Strings", "Types"])
+        parts = ["sheet1", "sheet1", "workbook", "styles", "Strings", "Types"]
+        victim = chance.choice(list(FOLDER) if b"buses.csv" in content else parts)
         return repacked(content, lambda name, xml: mutated(xml, chance) if victim in name else xml)
     parts = re.split(rb"(\w+)", content)
     for _ in range(chance.choice([1, 1, 2, 5])):
@@ -212,6 +223,8 @@ def bid_options(chance):
         (read_generators, [RTS, ERCOT, "id,step,mw,price\na,1,5,2\na,2,9,3"], fleet_options),
         (read_storage, [BATTERY], fleet_options),
         (read_bids, [WIDE, LONG, CAISO, import_examples.BIDS], bid_options),
+        (read_preview, [BOOK, *SERIES[:2], RTS, json.dumps(RECORDS)], lambda _: [TableOptions()]),
+        (read_pypsa, [folder()], lambda _: [PypsaOptions()]),
         (read_matpower, [CASE, import_examples.MATPOWER], lambda _: []),
         (read_pglib_uc, [import_examples.PGLIB_UC], lambda _: [PglibOptions(ramps=True)]),
     ],

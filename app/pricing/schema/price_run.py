@@ -32,6 +32,8 @@ from app.pricing.schema.storage import StorageUnit
 MAX_RECENT_PRICES, MAX_HORIZON_DAYS, MAX_STEPS = 2_000, 14, 2_000_000
 # The search for the price of a discharge limit values its unit again this many times in a round.
 LIMIT_TRIALS, LIMIT_ROUNDS = 15, 2
+# It also holds the best move of every step, state and SoC.
+MAX_LIMITED_STEPS = 5_000
 _LEAST_HOURS_AFTER = 24
 
 
@@ -166,7 +168,7 @@ class PriceRunRequest(PriceHorizon):
     def _check_size(self) -> None:
         days, fix = math.ceil(sum(self.minutes) / 1440), "Send fewer intervals."
         require_at_most(("interval_minutes",), "The number of days", days, MAX_HORIZON_DAYS, fix)
-        segments = AUTO_SEGMENTS if self.segments == "auto" else self.segments
+        segments = sizes.AUTO_COUNTS_AS if self.segments == "auto" else self.segments
         units = len(self.storage)
         for field, what, each, limit in (
             ("nodes", "nodes", len(self.nodes), sizes.MAX_UNIT_INTERVALS),
@@ -180,6 +182,12 @@ class PriceRunRequest(PriceHorizon):
             + node.hours_after * 60 // node.price_model.interval_minutes
             for node in self.nodes
         }
+        for index, unit in enumerate(self.storage):
+            if unit.discharge_limits:
+                what = "The number of steps of its model, a day after the horizon included,"
+                size, fix = steps[self.node_of(unit)], "Send fewer intervals, or a coarser model."
+                path = ("storage", index, "discharge_limits")
+                require_at_most(path, what, size, MAX_LIMITED_STEPS, fix)
         work = sum(steps[self.node_of(unit)] * _valuations(unit) for unit in self.storage)
         what = "The number of steps of the units' models, a day after the horizon included,"
         fix = f"Send fewer units or intervals. A discharge limit counts as {LIMIT_TRIALS} units."

@@ -262,7 +262,7 @@ class RunRequest(PowerSystem, Horizon):
         intervals, units = (len(sent_list(data.get(name))) for name in ("net_load_mw", "storage"))
         segments = data.get("segments", cls.model_fields["segments"].default)
         if segments == "auto":
-            segments = 40  # Placing them takes the memory of this many.
+            segments = sizes.AUTO_COUNTS_AS
         if not isinstance(segments, int | float) or not 0 < segments < math.inf:
             segments = 1  # Validation refuses it next.
         require_at_most(
