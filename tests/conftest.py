@@ -61,7 +61,10 @@ def _no_settings_from_the_shell():
         for name in list(os.environ):
             if name.startswith("STOREBID_") and not name.startswith("STOREBID_TEST_"):
                 patch.delenv(name)
+        # Beside other tests, a process that yields the processor would never get it.
         patch.setenv("STOREBID_WORKER_NICENESS", "0")
+        patch.setenv("STOREBID_STUDY_NICENESS", "0")
+        patch.setenv("STOREBID_STUDY_WORKERS", "1")
         yield
 
 
@@ -173,6 +176,12 @@ def listen(pool):
         yield lambda url, **more: stack.enter_context(
             serving(Settings(database_url=url, **more), pool)
         )
+
+
+@pytest.fixture
+def studies_wait(monkeypatch):
+    """No service in this process looks for studies, so none starts a cluster."""
+    monkeypatch.setattr("app.studies.running.driver.Driver._claim", lambda _: None)
 
 
 @pytest.fixture

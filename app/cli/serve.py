@@ -1,5 +1,6 @@
 """`storebid serve`"""
 
+import gc
 import logging
 import socket
 from collections.abc import Callable
@@ -49,6 +50,8 @@ def prepare_server(
     settings: "Settings", host: str, port: int, warn: Callable[[str], object] = log.warning
 ) -> tuple["uvicorn.Server", socket.socket]:
     """Open the database and the port first, so that a fault in either is one clear message."""
+    # At its usual pace the collector takes a quarter of the time to import the libraries.
+    gc.set_threshold(100_000)
     from app.api.access import Gate, is_loopback
     from app.api.main import connect, create_app
     from app.logs import configure_logs
@@ -105,7 +108,6 @@ def http_server(app: "FastAPI", settings: "Settings") -> "uvicorn.Server":
 
 def run_server(server: "uvicorn.Server", listener: socket.socket) -> None:
     """Serve until SIGINT or SIGTERM, then finish the requests under way."""
-    import gc
     import signal
 
     # A full collection over the libraries' objects would pause a look-up for tens of ms.

@@ -128,10 +128,8 @@ def test_of_several_hosts_the_one_that_answers_is_used(own_postgres, make_client
     assert "cret" not in str(refusal.value)
 
 
-def test_connections_that_take_no_writes_are_replaced(own_postgres, make_client, monkeypatch):
+def test_connections_that_take_no_writes_are_replaced(own_postgres, make_client, studies_wait):
     """As after a failover, when the old primary has become a standby."""
-    # Looking for studies would open a connection that takes writes.
-    monkeypatch.setattr("app.studies.running.driver.Driver._claim", lambda _: None)
     client = make_client(own_postgres.create("demoted"))
     database = client.app.state.services.database
     with database.read() as one, database.read() as another:

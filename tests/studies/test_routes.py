@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import os
 from contextlib import suppress
 
 import psutil
@@ -13,6 +14,7 @@ from app.studies import limits
 from app.studies.example import example_studies
 from app.studies.requests import model_of
 from app.studies.results.tables import StudyResult
+from app.studies.running.settings import StudySettings
 from tests.studies.support import backtest, codes, rows_of
 from tests.support.requests import bearer, by_hand, ok, problem, refused, unit
 from tests.support.server import has_ended, wait_until
@@ -29,7 +31,7 @@ def ended(client, study):
 
 
 def test_the_synthetic_study_works_out_of_the_box(sqlite_url, start_server):
-    server = start_server(sqlite_url, study_workers=1)
+    server = start_server(sqlite_url, study_niceness=2)
     client = server.http
     name = "<script>alert(1)</script>"
     response = client.post(
@@ -62,10 +64,12 @@ def test_the_synthetic_study_works_out_of_the_box(sqlite_url, start_server):
     assert "history.actual_mw" in detail and "Send more days" in detail
 
     # The local cluster yields to runs, keeps the log JSON, and dies with its server.
+    assert StudySettings.model_fields["study_niceness"].default == 19
+
     def helpers():
         with suppress(psutil.NoSuchProcess):
             children = psutil.Process(server.process.pid).children(recursive=True)
-            return children if any(child.nice() == 19 for child in children) else None
+            return children if any(child.nice() == os.nice(0) + 2 for child in children) else None
 
     ok(client.post("/v1/studies", json=backtest(days=400)), 202)
     children = wait_until(helpers)

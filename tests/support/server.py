@@ -21,10 +21,12 @@ OBEYING_PERMISSIONS = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid(
 
 def wait_until(condition, seconds=300):
     """Poll for a true value and return it. The limit only keeps a broken test from hanging."""
-    give_up = time.monotonic() + seconds
+    began = time.monotonic()
     while not (value := condition()):
-        assert time.monotonic() < give_up, "The condition never came true."
-        time.sleep(0.02)
+        waited = time.monotonic() - began
+        assert waited < seconds, "The condition never came true."
+        # Asking often takes the processor from what is waited for.
+        time.sleep(min(0.02 + waited / 10, 0.3))
     return value
 
 

@@ -19,26 +19,42 @@ from tests.web.browsing import OPERATOR_KEY, use_key
 FLAGS = [
     *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
     *("--disable-background-networking", "--disable-component-update"),
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
 
 
 @pytest.fixture(scope="package")
-def browser():
-    chromium = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
-    if chromium is None:
-        pytest.skip("No Chromium on PATH: install it to test the pages.")
+def chromium():
+    found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
+    return found or pytest.skip("No Chromium on PATH: install it to test the pages.")
+
+
+@pytest.fixture(scope="package")
+def browser(chromium, site, tmp_path_factory):
+    """With a profile on disk, where it keeps the chart library compiled from page to page.
+
+    Its own time zone is one that no page should show.
+    """
     from playwright.sync_api import expect, sync_playwright
 
-    # The limit only keeps a broken test from hanging.
+    # The limits only keep a broken test from hanging.
     expect.set_options(timeout=120_000)
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=FLAGS)
+        browser = playwright.chromium.launch_persistent_context(
+            tmp_path_factory.mktemp("profile"),
+            executable_path=chromium,
+            args=FLAGS,
+            base_url=f"{site.url}/",
+            viewport={"width": 1280, "height": 900},
+            timezone_id="Asia/Tokyo",
+        )
+        browser.set_default_timeout(120_000)
         yield browser
         browser.close()
 
 
 @pytest.fixture(scope="package")
-def site(browser, pool, tmp_path_factory):
+def site(chromium, pool, tmp_path_factory):
     """It needs a key. `site.http` sends the operator's, and `site.keys` has one for each role."""
     url = f"sqlite:///{tmp_path_factory.mktemp('site')}/site.db"
     settings = Settings(database_url=url, operator_key=OPERATOR_KEY, root_path="/market/storebid")
@@ -52,29 +68,27 @@ def site(browser, pool, tmp_path_factory):
             yield SimpleNamespace(url=address, http=http, keys=made)
 
 
+def is_error(line):
+    """Chromium itself asks for this icon when it shows a file that is no page."""
+    return line.type == "error" and not line.location["url"].endswith("/favicon.ico")
+
+
 @pytest.fixture
 def open_tab(browser):
-    """`open_tab(url)` gives a tab on that service. Its own zone is one that no page should show."""
+    """`open_tab(url)` gives a tab on that service."""
     opened, outside = [], []
 
-    def refuse(route):
-        outside.append(route.request.url)
-        route.abort()
-
     def open_tab(url):
-        size = {"width": 1280, "height": 900}
-        context = browser.new_context(base_url=f"{url}/", viewport=size, timezone_id="Asia/Tokyo")
-        context.set_default_timeout(120_000)
-        context.route(lambda asked: not asked.startswith(f"{url}/"), refuse)
-        opened.append(page := context.new_page())
-        page.errors = []
+        opened.append(page := browser.new_page())
+        page.errors, own = [], (f"{url}/", "blob:", "data:")
+        page.on("request", lambda sent: sent.url.startswith(own) or outside.append(sent.url))
         page.on("pageerror", lambda error: page.errors.append(str(error)))
-        page.on("console", lambda line: line.type == "error" and page.errors.append(line.text))
+        page.on("console", lambda line: is_error(line) and page.errors.append(line.text))
         return page
 
     yield open_tab
     for page in opened:
-        page.context.close()
+        page.close()
     # A refusal of bad input is part of using a form, and the tests look at what it shows.
     errors = [each for page in opened for each in page.errors if "status of 422" not in each]
     assert (errors, outside) == ([], [])

@@ -62,11 +62,11 @@ def test_a_key_is_asked_for_and_then_the_example_is_priced(page, site):
 def test_a_new_service_warns_of_no_keys_and_shows_the_monitor_the_example(
     open_tab, listen, sqlite_url
 ):
-    page = open_tab(listen(sqlite_url))
-    settled(page, "monitor")
+    page = open_tab(address := listen(sqlite_url))
+    settled(page, f"{address}/monitor")
     expect(page.locator("#no-keys")).to_contain_text("no API keys", use_inner_text=True)
     expect(page.locator("main")).to_contain_text("no recent run")
-    settled(page, "./")
+    settled(page, address)
     press_and_leave(page, "Price the example")
     press_and_leave(page, "Monitor", "link")
     expect(page.locator("#one-run")).to_contain_text("not in force")

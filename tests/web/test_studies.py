@@ -40,11 +40,10 @@ def test_a_sweep_of_a_run_is_started_and_followed_to_its_report(page, site):
     expect(page.locator("#studies tbody tr").first).to_contain_text(f"{MARKUP}succeeded")
 
 
-def test_a_back_test_from_files_is_cancelled_only_by_a_key_that_may(page, site):
+def test_a_back_test_from_files_is_cancelled_only_by_a_key_that_may(page, site, studies_wait):
     use_key(page, site.keys["analyst"])
     settled(page, "new-study")
     page.get_by_label("Kind of study").select_option(label="Back-test on your history")
-    # A year takes far longer than this test does.
     hours = range(1_700_000_000 // 3600, 1_700_000_000 // 3600 + 365 * 24)
     day = [line.split(",")[1] for line in example_files()["load.csv"].splitlines()[1:]]
     for card, noise in (("forecast", 0), ("actual", 7)):
@@ -75,7 +74,7 @@ def test_a_back_test_from_files_is_cancelled_only_by_a_key_that_may(page, site):
         ("A request in a JSON file", {"kind": "backtest", "synthetic_days": 9}),
     ],
 )
-def test_each_other_kind_of_study_is_accepted(page, site, label, expected):
+def test_each_other_kind_of_study_is_accepted(page, site, studies_wait, label, expected):
     settled(page, "new-study")
     page.get_by_label("Kind of study").select_option(label=label)
     if "file" in label:
