@@ -5,6 +5,8 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from typing import Any
 
+import numpy as np
+
 from app.cli.tables import print_table
 from app.pricing.failures import InputError, PricingError
 from app.pricing.run import price
@@ -13,7 +15,8 @@ from app.studies.paper.data import DAYS, Setting
 from benchmarks.days import paper_data
 from tests.pricing.agreement import assert_dispatch, check_awkward
 from tests.pricing.cases import awkward, run, with_real_batteries
-from tests.pricing.independent import Unsolved
+from tests.pricing.on_grids import price_run_distance, stochastic_distance
+from tests.pricing.peer_solver import Unsolved
 
 FAMILIES: dict[str, tuple[int, dict[str, Any]]] = {
     "One unit": (400, {}),
@@ -26,6 +29,8 @@ FAMILIES: dict[str, tuple[int, dict[str, Any]]] = {
     "Four buses with 20 units": (20, {"units": 20, "buses": 4}),
     "500 real batteries, mostly by PIQP": (10, {"units": 500, "real": True}),
 }
+ON_GRIDS = {"stochastic": stochastic_distance, "Price run": price_run_distance}
+_GRID_CASES = 400
 OUTCOMES = ("Right", "Named error", "Clarabel failed", "Disagree")
 
 
@@ -57,7 +62,13 @@ def awkward_cases() -> None:
                 pool.map(_outcome, [(seed, options) for seed in range(count)], chunksize=5)
             )
             rows.append((name, count, *(found[outcome] for outcome in OUTCOMES)))
+        distances = []
+        for name, distance in ON_GRIDS.items():
+            each = 100 * np.array([*pool.map(distance, range(_GRID_CASES), chunksize=20)])
+            distances.append((name, len(each), *np.quantile(each, [0.5, 0.9, 0.99, 1])))
     print_table("Seeded awkward cases beside Clarabel", ("Kind", "Cases", *OUTCOMES), rows)
+    headers = ("Curves", "Cases", "Median", "90th percentile", "99th", "Largest")
+    print_table("Distance from Clarabel's curve, in % of the range of prices", headers, distances)
     if any(row[-1] for row in rows):
         raise RuntimeError("A price disagrees with Clarabel's.")
 

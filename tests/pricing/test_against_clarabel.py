@@ -10,6 +10,7 @@ from tests.pricing.agreement import (
     check_awkward,
 )
 from tests.pricing.cases import awkward, curve, run, with_real_batteries
+from tests.pricing.on_grids import price_run_distance, stochastic_distance
 
 
 @pytest.mark.parametrize("seed", range(80))
@@ -36,6 +37,18 @@ def test_one_real_battery(seed):
 def test_any_mix_of_real_batteries_in_a_fleet(seed):
     network = {"buses": 4, "ramps": True} if seed % 3 == 0 else {}
     check_awkward(with_real_batteries(awkward(seed, units=3, **network), seed))
+
+
+# In the last three, the price is at the floor, and losses pay a unit that is near empty or full.
+@pytest.mark.parametrize("seed", [*range(3, 13), 2, 88, 196])
+def test_stochastic_curves_with_no_error(seed):
+    assert stochastic_distance(seed) < 0.02
+
+
+# In the last two, a limit on SoC lies near a segment's edge.
+@pytest.mark.parametrize("seed", [*range(10), 181, 237])
+def test_a_price_run_with_no_spread(seed):
+    assert price_run_distance(seed) < 0.02
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -46,6 +46,17 @@ class Values(NamedTuple):
     """By step, state and grid point, the SoC that the best move ends at. Empty unless asked for."""
 
 
+class _Uses(NamedTuple):
+    """What one step can do with a stored MWh, by piece: do without charging it, or discharge it."""
+
+    worth: Floats
+    width: Floats
+    place: Indices
+    """Among the pieces of `outputs`."""
+    saved: Floats
+    """The SoC up to which energy is worth more if it is kept."""
+
+
 def outputs(physics: Physics, pieces: int) -> Floats:
     """By step, the MW at the edges of the pieces, from the most charge to the most discharge."""
     reach = _most_moves(physics)
@@ -162,8 +173,8 @@ def _recurse(
         for point in range(count):
             after[state, point + 1] = after[state, point] + later[state, point] / count
     most, ends, reach = _most_moves(physics), np.empty(count + 1), np.empty((2, count + 1))
-    worth, width = np.empty(pieces), np.empty(pieces)
-    recorded = len(record) - 1
+    uses = _Uses(np.empty(pieces), np.empty(pieces), np.empty(pieces, np.intp), np.empty(pieces))
+    worth, width, recorded = uses.worth, uses.width, len(record) - 1
     for t in range(steps - 1, -1, -1):
         _add_end_limits(physics, t, after)
         if recorded >= 0 and record[recorded] == t:
@@ -181,10 +192,10 @@ def _recurse(
                 worth[piece] = price * bought if charging else earned
                 width[piece] = 2 * most[t, 0 if charging else 1] / pieces
                 paid += charging * worth[piece] * width[piece]
-            _sort(worth, width)
-            _best_moves(worth, width, most[t, 0], kept, after, state, before, ends)
-            if tapered:
-                _within_reach(worth, width, most[t, 0], kept, reach, after, state, before, ends)
+            wasting = _sort(uses)
+            _best_moves(uses, most[t, 0], kept, after, state, before, ends)
+            if tapered or wasting:
+                _within_reach(uses, wasting, most, t, kept, reach, after, state, before, ends)
             for point in range(count + 1):
                 before[state, point] -= paid
                 if with_moves:
@@ -198,19 +209,22 @@ def _recurse(
 
 
 @compiled(allocates=False)
-def _sort(worth: Floats, width: Floats) -> None:
-    """Dearest first. They are in order already, except where losses pay at a negative price."""
-    for piece in range(1, len(worth)):
+def _sort(uses: _Uses) -> bool:
+    """Dearest first. Returns whether any moved, as they do where losses pay at a negative price."""
+    worth, width, place, moved = uses.worth, uses.width, uses.place, False
+    for piece in range(len(worth)):
+        place[piece] = piece
         while piece and worth[piece] > worth[piece - 1] + 1e-9:
             worth[piece], worth[piece - 1] = worth[piece - 1], worth[piece]
             width[piece], width[piece - 1] = width[piece - 1], width[piece]
-            piece -= 1
+            place[piece], place[piece - 1] = place[piece - 1], place[piece]
+            piece, moved = piece - 1, True
+    return moved
 
 
 @compiled(allocates=False)
 def _best_moves(
-    worth: Floats,
-    width: Floats,
+    uses: _Uses,
     most_in: float,
     kept: float,
     after: Floats,
@@ -222,7 +236,7 @@ def _best_moves(
 
     Not charging is a use too, so the count starts from the most charge.
     """
-    count = len(ends) - 1
+    worth, width, count = uses.worth, uses.width, len(ends) - 1
     step = kept / count
     drawn, earned, point, saved = -most_in, 0.0, 0, 0
     for piece in range(len(worth) + 1):
@@ -235,7 +249,7 @@ def _best_moves(
             before[state, point] = earned + _at(after, state, ends[point])
             point += 1
         if not last:
-            end = saved / count
+            end = uses.saved[piece] = saved / count
             while point <= count and point * step <= drawn + width[piece] + end:
                 used = point * step - end - drawn
                 ends[point] = end
@@ -275,9 +289,10 @@ def _reach(physics: Physics, t: int, most_in: float, most_out: float, reach: Flo
 
 @compiled(allocates=False)
 def _within_reach(
-    worth: Floats,
-    width: Floats,
-    most_in: float,
+    uses: _Uses,
+    wasting: bool,
+    most: Floats,
+    t: int,
     kept: float,
     reach: Floats,
     after: Floats,
@@ -285,17 +300,26 @@ def _within_reach(
     before: Floats,
     ends: Floats,
 ) -> None:
-    """V is concave, so where the best move is out of reach, the nearest one is best."""
-    count = len(ends) - 1
+    """Find again, with the pieces cut short, each best move that may be out of reach.
+
+    A unit that wastes energy charges and discharges at once, so its net move does not tell.
+    """
+    count, half = len(ends) - 1, len(uses.worth) // 2
     for point in range(count + 1):
-        idle = kept * point / count
-        end = min(max(ends[point], idle - reach[1, point]), idle + reach[0, point])
-        if end != ends[point]:
-            left, earned = idle - end + most_in, 0.0
-            for piece in range(len(worth)):
-                earned += worth[piece] * min(max(left, 0.0), width[piece])
-                left -= width[piece]
-            ends[point], before[state, point] = end, earned + _at(after, state, end)
+        idle, rise, fall = kept * point / count, reach[0, point], reach[1, point]
+        cut_short = rise < most[t, 0] or fall < most[t, 1]
+        if not (cut_short if wasting else not idle - fall <= ends[point] <= idle + rise):
+            continue
+        end, earned = idle + rise, 0.0
+        for piece in range(2 * half):
+            width, place = uses.width[piece], uses.place[piece]
+            charging = place < half
+            room = rise - (half - 1 - place) * width if charging else fall - (place - half) * width
+            within = min(max(room, 0.0), width)
+            used = min(max(end - uses.saved[piece], 0.0), within)
+            end -= used
+            earned += uses.worth[piece] * (used + charging * (width - within))
+        ends[point], before[state, point] = end, earned + _at(after, state, end)
 
 
 @compiled(allocates=False)

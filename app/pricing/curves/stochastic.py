@@ -176,7 +176,7 @@ def check(schedule: Schedule) -> None:
     """At the dispatch's prices, the grid's recursion must earn what each schedule earns.
 
     It holds no reserve, so the schedule may earn more by that much. It also loses a little to its
-    grid, and at negative prices it can waste more energy than the dispatch.
+    grid.
     """
     case = methods.priced(schedule)
     units, steps = case.units, len(case.hours)
@@ -189,8 +189,6 @@ def check(schedule: Schedule) -> None:
         filled = np.clip(held - np.arange(_CHECK_POINTS), 0, 1)
         best[unit] = values.when_empty[0] + physics.range_mwh * np.mean(values.at_start[0] * filled)
     best -= units.terminal_cost(units.min_mwh)
-    losses = 1 / units.charge_efficiency / units.discharge_efficiency - 1
-    wasted = losses * (case.hours @ (np.maximum(-prices, 0) * units.max_charge_mw))
     limited = np.isfinite([units.end_min_mwh, units.end_max_mwh]).any(axis=(0, 1))
     steepest = (
         abs(prices).max(axis=0) / units.charge_efficiency
@@ -199,4 +197,4 @@ def check(schedule: Schedule) -> None:
     )
     grid = steepest * units.range_mwh * (steps + 1) / (2 * _CHECK_POINTS)
     from_reserve = methods.profits(schedule)[1]
-    methods.check_profits(schedule, best - wasted, best + grid + np.maximum(from_reserve, 0))
+    methods.check_profits(schedule, best, best + grid + np.maximum(from_reserve, 0))

@@ -15,6 +15,8 @@ from app.pricing.spreads.states import Knowledge, States
 
 _MARGIN_HOURS = 12
 _LEAST_GRID, _MOST_GRID = 40, 480
+# A limit on SoC is priced at the cap, and the grid smears that over its neighbours.
+_LEAST_GRID_WITH_LIMITS = 240
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,9 @@ def margins(
 def grid_for(physics: Physics, cells: int) -> int:
     """A multiple of `cells`, with about one step of the grid to a step's move at full power."""
     move = abs(outputs(physics, 1) * physics.end_soc[:, [CHARGE, CHARGE, DISCHARGE]]).max()
-    wanted = min(max(1 / max(move, 1e-12), _LEAST_GRID), _MOST_GRID)
+    limited = np.isfinite([physics.end_min, physics.end_max]).any()
+    least = _LEAST_GRID_WITH_LIMITS if limited else _LEAST_GRID
+    wanted = min(max(1 / max(move, 1e-12), least), _MOST_GRID)
     return cells * math.ceil(wanted / cells - 0.25 if wanted > cells else 1)
 
 
