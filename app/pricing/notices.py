@@ -10,11 +10,12 @@ from app.pricing.outlook import Outlook
 from app.pricing.report import Answer
 from app.pricing.schema.fields import some
 from app.pricing.schema.result import RunWarning
+from app.pricing.unit_warnings import coarse_segments
 
 # Above this share of the peak net load a unit moves prices; docs/model.md has the measurements.
 PRICE_TAKER_SHARE = 0.005
 # A mean misleads if what it hides is further from it than this, in $/MWh.
-_HIDDEN_IN_A_SEGMENT, _HIDDEN_IN_AN_INTERVAL = 100.0, 20.0
+_HIDDEN_IN_AN_INTERVAL = 20.0
 # Of a unit's range. An SoC limit that is missed by less is met.
 _SOC_NOISE = 1e-5
 
@@ -28,11 +29,12 @@ def notices(answer: Answer) -> list[RunWarning]:
         _curve_methods,
         _no_value_after_horizon,
         _soc_limits,
-        _coarse_segments,
         _coarse_intervals,
     )
     found = (notice for check in checks for notice in check(answer))
-    return [RunWarning(code=code, message=message) for code, message in found]
+    request, hidden = answer.request, answer.valuation.curves.hidden
+    coarse = coarse_segments(request.storage, request.segments, hidden, answer.times)
+    return [*(RunWarning(code=code, message=message) for code, message in found), *coarse]
 
 
 def _imbalances(answer: Answer) -> Iterator[Notice]:
@@ -150,19 +152,6 @@ def _soc_limits(answer: Answer) -> Iterator[Notice]:
                 f"the interval from {answer.times[where.any(axis=1).argmax()]}. Each MWh outside "
                 "it is priced at the cap, in the curves too. Check the limit.",
             )
-
-
-def _coarse_segments(answer: Answer) -> Iterator[Notice]:
-    hidden = answer.valuation.curves.hidden
-    if answer.request.segments != "auto" and hidden.max() > _HIDDEN_IN_A_SEGMENT:
-        coarse = hidden > _HIDDEN_IN_A_SEGMENT
-        yield (
-            "coarse_segments",
-            f"{_named(answer, coarse.any(axis=1))}: within a segment, the value of stored energy "
-            f"differs from the segment's mean by as much as {hidden.max():.0f} $/MWh, first in the "
-            f"interval from {answer.times[coarse.any(axis=0).argmax()]}. A bid at that mean can "
-            "spend energy that scarcity will need. Set segments to 'auto'.",
-        )
 
 
 def _coarse_intervals(answer: Answer) -> Iterator[Notice]:

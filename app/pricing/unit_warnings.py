@@ -1,17 +1,37 @@
-"""Warnings that follow from how a run's storage units were given, before anything is solved."""
+"""Warnings about storage units that every kind of run gives."""
 
 from collections.abc import Iterator, Sequence
 
+from app.pricing.battery import Floats
 from app.pricing.schema.after_horizon import AfterHorizon
 from app.pricing.schema.costs import ROUNDING
 from app.pricing.schema.fields import some
 from app.pricing.schema.result import RunWarning
 from app.pricing.schema.storage import SOC_NOISE, StorageUnit
 
+# A segment's mean misleads if what it hides is further from it than this, in $/MWh.
+_HIDDEN_IN_A_SEGMENT = 100.0
+
 
 def unit_warnings(units: Sequence[StorageUnit], after: AfterHorizon | None) -> list[RunWarning]:
     found = [warning for unit in units for warning in _measurements(unit)]
     return [*found, *_not_in_force(units, after)]
+
+
+def coarse_segments(
+    units: Sequence[StorageUnit], segments: int | str, hidden: Floats, times: Sequence[str]
+) -> Iterator[RunWarning]:
+    """`hidden` is `Segmented.hidden`, by unit and interval."""
+    coarse = hidden > _HIDDEN_IN_A_SEGMENT
+    if segments != "auto" and coarse.any():
+        names = [unit.id for unit, own in zip(units, coarse, strict=True) if own.any()]
+        yield RunWarning(
+            code="coarse_segments",
+            message=f"{some(names)}: within a segment, the value of stored energy differs from the "
+            f"segment's mean by as much as {hidden.max():.0f} $/MWh, first in the interval from "
+            f"{times[coarse.any(axis=0).argmax()]}. A bid at that mean can spend energy that "
+            "scarcity will need. Set segments to 'auto'.",
+        )
 
 
 def _measurements(unit: StorageUnit) -> Iterator[RunWarning]:

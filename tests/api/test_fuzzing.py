@@ -57,7 +57,7 @@ def stored(site):
         route, body = RUNS["prices"]
         price_run = ok(client.post(route, json=body), 201)
     return {
-        "run_id": then["/v1/runs"]["runs"][1]["id"],
+        "run_id": then["/v1/runs"]["runs"][-1]["id"],
         "price_run_id": price_run["id"],
         "study_id": then["/v1/studies"]["studies"][0]["id"],
         "screening_id": then["/v1/screenings"]["results"][0]["screening_id"],

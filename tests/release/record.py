@@ -14,6 +14,8 @@ from app.store.migrate import open_database
 from app.store.tables import api_keys
 from tests.release import recording
 from tests.release.databases import FIXTURES, KEYS, answers
+from tests.support import everything
+from tests.support.everything import RUNS, SYSTEM
 from tests.support.own_postgres import OwnPostgres
 from tests.support.requests import START, bearer, by_hand, ok, post_run, small_system
 from tests.support.server import Server, wait_until
@@ -53,6 +55,7 @@ def fill(client):
         for at, price in [(START, 1), (START, 900), ("2026-02-01T00:00:00Z", 1)]
     ]
     screening = ok(client.post("/v1/screenings", json={"bids": bids}), 201)
+    later = fill_with_every_field(client)
     sweep = {"kind": "sweep", "run": by_hand(), "axes": {"initial_soc": [0, 1]}}
     study = f"/v1/studies/{ok(client.post('/v1/studies', json=sweep), 202)['id']}"
     wait_until(lambda: ok(client.get(study))["finished_at"])
@@ -60,7 +63,7 @@ def fill(client):
     paths = [f"/v1/{name}" for name in ("runs", "systems", "market-rules", "screenings", "studies")]
     paths += [f"/v1/runs/{run['id']}{part}" for run in runs for part in ("", "/request")]
     paths += [withdrawal, f"/v1/screenings/{screening['id']}", f"{study}/request"]
-    paths += [f"{study}/result"]
+    paths += [f"{study}/result", *later]
     for definition in ("/v1/systems/east", "/v1/market-rules/coarse"):
         paths += [definition, f"{definition}?version=1", f"{definition}/versions"]
     for system in ("inline", "east"):
@@ -69,6 +72,19 @@ def fill(client):
             paths += [f"/v1/storage/bess/bids?at={START}&soc=0.5&{then}"]
             paths += [f"/v1/storage/bess/ceilings?from={START}&to=2026-01-11T00:00:00Z&{then}"]
     return paths
+
+
+def fill_with_every_field(client):
+    """On a system of their own, or unpublished, so that they displace none of the plain runs."""
+    client.put("/v1/systems/north", json=SYSTEM).raise_for_status()
+    paths = ["/v1/systems/north"]
+    # The second run on that system ends on the curves of the first.
+    longer = RUNS["updates"][1] | {"net_load_mw": [100, 300, 200], "updates": {}}
+    for route, body in (("/v1/runs", longer), *RUNS.values()):
+        run = ok(client.post(route, json=body | {"publish": "system_id" in body}), 201)
+        paths += [f"{route}/{run['id']}", f"/v1/runs/{run['id']}/request"]
+    screened = ok(client.post("/v1/screenings", json=everything.screening("north")), 201)
+    return [*paths, f"/v1/screenings/{screened['id']}", "/v1/screenings/summary"]
 
 
 def record(folder, url):

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import click
 
-from tests.support.requests import post_run
+from tests.support.everything import RUNS
+from tests.support.requests import ok
 
 RECORDINGS = Path(__file__).parent / "recordings"
 # Every public name of these, and of the modules in them.
@@ -17,7 +18,10 @@ WHOLE = ("storebid", "app.client", "app.example", "app.pricing.failures")
 # Only their classes: what a request or a result is made of.
 CLASSES = [
     f"app.pricing.schema.{name}"
-    for name in ("costs", "history", "network", "request", "resources", "result", "uncertainty")
+    for name in (
+        *("after_horizon", "costs", "history", "network", "request", "resources", "result"),
+        *("price_history", "price_model", "price_result", "price_run", "storage", "uncertainty"),
+    )
 ]
 SINGLE = (
     *("app.pricing.run:price", "app.api.main:create_app", "app.cli.main:main"),
@@ -103,13 +107,19 @@ def requests():
     yield simple(storage=[battery(**ends), battery(id="small", energy_mwh=50, **ends)], std=10)
     for seed, shape in enumerate([{}] * 4 + [{"units": 2}, {"ramps": True}, {"buses": 3}] * 2):
         yield awkward(seed, **shape)
+    yield RUNS["battery"][1]
+    yield RUNS["recent days"][1]
+    yield RUNS["recent days"][1] | {"curve_method": "stochastic"}
+    yield RUNS["prices"][1]
 
 
 def imports(client):
-    """The spec's example for each route that reads a file, with its answer."""
+    """The spec's example for each route that reads a file of text, with its answer."""
     for path, operations in client.get("/openapi.json").json()["paths"].items():
         if path.startswith("/v1/imports/"):
             kind, body = next(iter(operations["post"]["requestBody"]["content"].items()))
+            if "examples" not in body:
+                continue
             value = next(iter(body["examples"].values()))["value"]
             query = {
                 each["name"]: next(iter(each["examples"].values()))["value"]
@@ -122,9 +132,14 @@ def imports(client):
             yield {"call": call, "answer": client.post(**call).raise_for_status().json()}
 
 
+def priced(client, request):
+    route = "/v1/price-runs" if "nodes" in request else "/v1/runs"
+    return ok(client.post(route, json=request), 201)
+
+
 def runs(client):
     for request in requests():
-        run = post_run(client, request)
+        run = priced(client, request)
         stored = client.get(f"/v1/runs/{run['id']}/request").json()
         yield {"request": request, "stored_request": stored, "answer": run}
 

@@ -12,7 +12,7 @@ from app.market.replay import compare
 from tests.release import recording
 from tests.release.databases import known_to
 from tests.support import ROOT
-from tests.support.requests import START, by_hand, column, ok, post_run, small_system, values_before
+from tests.support.requests import START, by_hand, column, ok, small_system, values_before
 
 RECORDED = {file.stem: json.loads(file.read_text()) for file in recording.RECORDINGS.glob("*.json")}
 each_release = pytest.mark.parametrize("release", sorted(RECORDED))
@@ -91,7 +91,7 @@ def fields(answer, path=""):
 )
 def test_its_runs_replay_with_the_same_hash_and_every_field(run, sqlite_client):
     for request in (run["request"], run["stored_request"]):
-        now = post_run(sqlite_client, request)
+        now = recording.priced(sqlite_client, request)
         replay = compare(run["answer"], now)
         assert replay["agrees"] and replay["same_input_hash"], replay
     # Which warnings, steps and libraries there are may change.

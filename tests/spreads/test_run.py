@@ -189,6 +189,14 @@ def test_warnings(node, more, code):
     assert codes(priced(request([20] * 24, node=node, **more))) == ["no_dispatch", code]
 
 
+def test_a_segment_that_hides_a_spike_is_pointed_out():
+    """Half of the one segment is worth 900 $/MWh, and half nothing."""
+    body = request([10, 900], {"terminal": WORTHLESS}, segments=1)
+    assert "as much as 450 $/MWh" in priced(body)["warnings"][-1]["message"]
+    for segments in (2, "auto"):
+        assert "coarse_segments" not in codes(priced(body | {"segments": segments}))
+
+
 def model_with(**changes):
     return {"price_model": example_price_model() | changes}
 

@@ -6,6 +6,9 @@ from datetime import timedelta
 from itertools import accumulate
 from typing import NamedTuple
 
+import numpy as np
+
+from app.pricing.case import Floats
 from app.pricing.curve_report import UnitCurves, by_unit, numbers, rows, stamps, versions
 from app.pricing.schema.fields import some
 from app.pricing.schema.price_result import NodeResult, PriceRunResult, PriceUnitResult
@@ -13,7 +16,7 @@ from app.pricing.schema.price_run import Node, PriceRunRequest
 from app.pricing.schema.result import Provenance, RunWarning
 from app.pricing.spreads.node import PricedNode
 from app.pricing.stopwatch import Stopwatch
-from app.pricing.unit_warnings import unit_warnings
+from app.pricing.unit_warnings import coarse_segments, unit_warnings
 from app.pricing.units import Units
 
 _THREADS, _UNITS_PER_TASK = 2, 8
@@ -33,6 +36,7 @@ class _Priced(NamedTuple):
     knows_spread: bool
     knows_level: bool
     units: dict[int, UnitCurves]
+    hidden: dict[int, Floats]
 
 
 def price(request: PriceRunRequest, *, lazy: bool = False) -> PriceRunResult:
@@ -48,7 +52,10 @@ def _price(request: PriceRunRequest, watch: Stopwatch, lazy: bool) -> PriceRunRe
     priced = watch.time("curves", _value, request, units)
     curves = {index: own for each in priced for index, own in each.units.items()}
     nodes = {each.node["id"]: each for each in priced}
-    edges = stamps(times)
+    edges, hidden = stamps(times), np.empty((len(curves), len(times) - 1))
+    for each in priced:
+        for index, own in each.hidden.items():
+            hidden[index] = own
 
     def unit(index: int) -> PriceUnitResult:
         own, limits = curves[index], (request.limits.price_floor, request.limits.price_cap)
@@ -62,6 +69,7 @@ def _price(request: PriceRunRequest, watch: Stopwatch, lazy: bool) -> PriceRunRe
             _NO_DISPATCH,
             *unit_warnings(request.storage, request.after_horizon),
             *_warnings(request, nodes),
+            *coarse_segments(request.storage, request.segments, hidden, edges),
         ],
         ceiling_coverage=request.ceiling_coverage,
         intervals=rows(start=edges[:-1], end=edges[1:]),
@@ -82,12 +90,13 @@ def _value(request: PriceRunRequest, units: Units) -> list[_Priced]:
     ]
 
     def work(task: tuple[Node, list[int]]) -> _Priced:
-        node, found = PricedNode(request, task[0]), {}
+        node, found, hidden = PricedNode(request, task[0]), {}, {}
         for index in task[1]:
             given = request.storage[index]
             own, curves = node.curves(units.pick([index]), given.terminal is not None)
             found[index] = UnitCurves(given, own, 0, curves.edges, curves.value, curves.ceiling)
-        return _Priced(node.result(), node.knows_spread, node.knows_level, found)
+            hidden[index] = curves.hidden
+        return _Priced(node.result(), node.knows_spread, node.knows_level, found, hidden)
 
     with ThreadPoolExecutor(_THREADS) as cores:
         return list(cores.map(work, tasks))
