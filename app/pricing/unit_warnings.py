@@ -29,8 +29,8 @@ def coarse_segments(
             code="coarse_segments",
             message=f"{some(names)}: within a segment, the value of stored energy differs from the "
             f"segment's mean by as much as {hidden.max():.0f} $/MWh, first in the interval from "
-            f"{times[coarse.any(axis=0).argmax()]}. A bid at that mean can spend energy that "
-            "scarcity will need. Set segments to 'auto'.",
+            f"{times[int(coarse.any(axis=0).argmax())]}. A bid at that mean can spend energy "
+            "that scarcity will need. Set segments to 'auto'.",
         )
 
 
