@@ -42,8 +42,6 @@ spec-tool: | $(BIN)/python  ## Install the tool with which the tests compare spe
 		api-smart-diff@1.0.6 allof-merge@0.6.8 json-crawl@0.5.3
 
 release: install spec  ## Record this version's spec and databases, which later versions must honour
-	cp openapi/openapi.json openapi/released/$$($(BIN)/python -c \
-		'from importlib.metadata import version; print(version("storebid"))').json
 	$(BIN)/python -m tests.release.record
 
 try-install: install  ## Install the wheel, and from git, with the newest dependencies allowed

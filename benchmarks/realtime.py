@@ -8,6 +8,8 @@ from functools import partial
 from multiprocessing import get_context
 from typing import Any, NamedTuple
 
+import psutil
+
 from app.cli.tables import print_table
 from benchmarks import days, peers
 from benchmarks.days import Request
@@ -64,6 +66,7 @@ class Case:
             if self.warm:
                 service.post(self.request(0))
             for day in chosen:
+                psutil.cpu_times_percent()
                 seconds, answer = service.post(request := self.request(day))
                 ours.append(seconds)
                 print(f"  Day {day + 1}: {seconds:.2f} s ({_steps(seconds, answer)})", flush=True)
@@ -90,7 +93,9 @@ def _steps(seconds: float, answer: Answer) -> str:
     steps["packing, storing and HTTP"] = seconds - audit["timings"]["total"]
     fixes = len(answer["direction_fixes"]["fixed"])
     times = ", ".join(f"{step} {taken:.2f}" for step, taken in steps.items())
-    return f"{times}; {audit['solver']}; {fixes} direction fixes"
+    # Since the call before the run. On a shared host, it shows a time that says little.
+    stolen = getattr(psutil.cpu_times_percent(), "steal", 0)
+    return f"{times}; {audit['solver']}; {fixes} direction fixes; {stolen:.0f}% stolen by the host"
 
 
 def _hourly(units: int, zones: bool = False) -> Callable[[int], Request]:

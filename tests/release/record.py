@@ -1,7 +1,8 @@
-"""Write this version's database fixtures and its recording: `make release` runs it."""
+"""Write this version's spec, database fixtures and recording: `make release` runs it."""
 
 import json
 import re
+import shutil
 import sqlite3
 import tempfile
 from contextlib import closing
@@ -14,7 +15,7 @@ from app.store.migrate import open_database
 from app.store.tables import api_keys
 from tests.release import recording
 from tests.release.databases import FIXTURES, KEYS, answers
-from tests.support import everything
+from tests.support import ROOT, everything
 from tests.support.everything import RUNS, SYSTEM
 from tests.support.own_postgres import OwnPostgres
 from tests.support.requests import START, bearer, by_hand, ok, post_run, small_system
@@ -79,7 +80,7 @@ def fill_with_every_field(client):
     client.put("/v1/systems/north", json=SYSTEM).raise_for_status()
     paths = ["/v1/systems/north"]
     # The second run on that system ends on the curves of the first.
-    longer = RUNS["updates"][1] | {"net_load_mw": [100, 300, 200], "updates": {}}
+    longer = RUNS["updates"][1] | {"interval_minutes": 120, "updates": {}}
     for route, body in (("/v1/runs", longer), *RUNS.values()):
         run = ok(client.post(route, json=body | {"publish": "system_id" in body}), 201)
         paths += [f"{route}/{run['id']}", f"/v1/runs/{run['id']}/request"]
@@ -99,6 +100,9 @@ def record(folder, url):
 
 
 def main():
+    spec = ROOT / "openapi" / "released" / f"{version('storebid')}.json"
+    if spec.exists():
+        raise SystemExit(f"{spec.stem} is recorded already. Raise `version` in pyproject.toml.")
     with tempfile.TemporaryDirectory() as scratch, OwnPostgres() as postgres:
         folder = Path(scratch)
         files = {
@@ -116,6 +120,7 @@ def main():
     target.mkdir(parents=True, exist_ok=True)
     for name, text in files.items():
         (target / name).write_text(text)
+    shutil.copy(ROOT / "openapi" / "openapi.json", spec)
     print(f"Wrote {len(files)} files to {target.relative_to(Path.cwd())}.")
 
 
