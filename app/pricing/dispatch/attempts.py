@@ -68,16 +68,17 @@ _LARGE = (
     _Attempt("piqp", 1e-12, 1, 1, infeasibility=2e-8),
     _Attempt("piqp", 1e-11, 10, 1, infeasibility=2e-9, refined=True),
 )
-# With no forecast error, rounding stalls the last steps on about one day in ten unless each is
-# refined. That takes a fifth longer.
-_LARGE_CERTAIN = (_LARGE[0]._replace(refined=True), _LARGE[1])
+# Rounding stalls the last steps on about one day in ten, with no forecast error or with a fleet
+# behind a few lines, unless each step is refined. That takes a fifth longer.
+_LARGE_REFINED = (_LARGE[0]._replace(refined=True), _LARGE[1])
 _LARGE_ROUGH = _Attempt("piqp", 1e-5, 1, 1, infeasibility=1e-3)
 
 
 def solve(layout: Layout, model: Matrices, aim: Aim) -> Solution:
     """The first answer that passes."""
     problem, faults = scaled(layout.case, model), []
-    large = _LARGE if layout.case.errors.present.any() else _LARGE_CERTAIN
+    few_lines = layout.shape.lines and not _has_dense_rows(layout)
+    large = _LARGE_REFINED if few_lines or not layout.case.errors.present.any() else _LARGE
     chain = (large if _goes_to_piqp(layout) else ()) + _highs_chain(layout, aim)
     if not problem.programme.hessian.nnz:
         chain += (_SIMPLEX,)
