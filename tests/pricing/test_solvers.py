@@ -99,7 +99,9 @@ def test_twins_share_a_tie_equally(always):
 
 
 def test_an_answer_that_fails_the_check_gives_way_to_highs(always, monkeypatch):
-    monkeypatch.setitem(piqp._COMMON, "max_iter", 3)
+    for name in ("_LARGE", "_LARGE_REFINED"):
+        cut_short = tuple(each._replace(iterations=3) for each in getattr(attempts, name))
+        monkeypatch.setattr(attempts, name, cut_short)
     result = run(levellers(3))
     assert solver(result) == "HiGHS"
     assert_levelled(result)

@@ -40,6 +40,7 @@ class _Attempt(NamedTuple):
     damping: float = 0.0
     infeasibility: float = 1e-7
     refined: bool = False
+    iterations: int = 200
 
     @property
     def name(self) -> str:
@@ -63,9 +64,10 @@ _STEADY = (
 _FINEST = (_Attempt("multifrontal", 1e-12, 1, 1),)
 _SIMPLEX = _Attempt("simplex", 0, 1, 1)
 _ROUGH = _Attempt("uplooking", 1e-5, 1, 1)
-# PIQP's last few steps each gain two digits, so it goes straight to the finest answer.
+# PIQP's last few steps each gain two digits, so it goes straight to the finest answer. It has
+# taken at most 91 steps, except where it circled a point that was good enough for our check.
 _LARGE = (
-    _Attempt("piqp", 1e-12, 1, 1, infeasibility=2e-8),
+    _Attempt("piqp", 1e-12, 1, 1, infeasibility=2e-8, iterations=120),
     _Attempt("piqp", 1e-11, 10, 1, infeasibility=2e-9, refined=True),
 )
 # Rounding stalls the last steps on about one day in ten, with no forecast error or with a fleet
@@ -143,7 +145,8 @@ def _outcome(layout: Layout, problem: Scaled, attempt: _Attempt) -> Outcome:
         # The subtotals make the programme a little larger, and so the longest row a little shorter.
         groups = reformulation.unit_groups(layout.shape, piqp.longest_row(programme) * 9 // 10)
         group = np.append(groups, -1)[problem.unit]
-        outcome = piqp.interior_point(programme, group, *tolerances, attempt.refined)
+        effort = attempt.refined, attempt.iterations
+        outcome = piqp.interior_point(programme, group, *tolerances, *effort)
     else:
         damped = programme.damped(attempt.damping)
         outcome = highs.interior_point(damped, attempt.method, *tolerances)

@@ -27,7 +27,7 @@ _PROCESSES = 2
 # A process that has solved for more variables than this is ended, to give back its memory.
 _MOST_VARIABLES_TO_KEEP = 500_000
 # `attempts` has scaled the programme already, and knows better than PIQP what a small value is.
-_COMMON = {"preconditioner_iter": 0, "max_iter": 200, "eps_rel": 0.0, "eps_duality_gap_abs": 1e-12}
+_COMMON = {"preconditioner_iter": 0, "eps_rel": 0.0, "eps_duality_gap_abs": 1e-12}
 # PIQP's last point can pass our check though it has not met its own, tighter, tolerances.
 _FINISHED = ("PIQP_SOLVED", "PIQP_MAX_ITER_REACHED")
 
@@ -43,9 +43,14 @@ def longest_row(programme: Programme) -> int:
 
 
 def interior_point(
-    programme: Programme, group: Indices, gap: float, infeasibility: float, refined: bool = False
+    programme: Programme,
+    group: Indices,
+    gap: float,
+    infeasibility: float,
+    refined: bool = False,
+    iterations: int = 200,
 ) -> Outcome:
-    """Stops at this relative duality gap and absolute infeasibility.
+    """Stops at this relative duality gap and absolute infeasibility, or after so many iterations.
 
     `group` is by variable, and says which subtotal it joins in a long row, or -1 for none.
     """
@@ -55,7 +60,7 @@ def interior_point(
     if data is None:
         return Outcome("a row too long for PIQP", False, nowhere)
     settings = _COMMON | {"eps_duality_gap_rel": gap, "eps_abs": infeasibility}
-    settings["iterative_refinement_always_enabled"] = refined
+    settings |= {"iterative_refinement_always_enabled": refined, "max_iter": iterations}
     duals = np.empty(len(equal))
     try:
         status, x, duals[equal], duals[~equal] = _threads().submit(_call, settings, data).result()
