@@ -38,7 +38,9 @@ def serve(sqlite_url, pool, monkeypatch):
             stack.callback(setattr, server, "should_exit", True)
             wait_until(lambda: server.started)
             url = f"http://127.0.0.1:{listener.getsockname()[1]}"
-            return stack.enter_context(httpx.Client(base_url=url, timeout=300, trust_env=False))
+            client = stack.enter_context(httpx.Client(base_url=url, timeout=300, trust_env=False))
+            client.app = app
+            return client
 
         yield start
 
@@ -50,6 +52,12 @@ def stalled(client, path, sent, method="POST", headers=None):
         declared = {**JSON, "Content-Length": str(MOST), **(headers or {})}
         connection.request(method, path, b" " * sent, declared)
         yield connection
+
+
+def wait_for_a_large_body(client):
+    """Not by sending another, which could take the budget first and so turn that one away."""
+    budgets = client.app.state.bodies._large.values()
+    wait_until(lambda: not all(budget._free for budget in budgets))
 
 
 def code_of(connection):
@@ -82,7 +90,8 @@ def test_the_key_and_the_role_are_checked_before_any_body_is_read(serve, sqlite_
 def test_a_large_upload_holds_up_only_other_large_bodies_and_never_a_run(serve):
     client = serve()
     with stalled(client, UPLOAD, 2 * ORDINARY_BYTES):
-        wait_until(lambda: upload(client).status_code == 503)
+        wait_for_a_large_body(client)
+        problem(upload(client), 503, "memory_busy")
         chunked = client.post(
             "/v1/studies", content=iter([b" " * ORDINARY_BYTES] * 2), headers=JSON
         )
@@ -100,8 +109,8 @@ def test_stalled_runs_hold_up_no_ordinary_run_and_a_refused_one_is_counted(serve
     with ExitStack() as stack:
         for sent in (2 * ORDINARY_BYTES, *[ORDINARY_BYTES] * 5):
             stack.enter_context(stalled(client, "/v1/runs", sent))
-        large = padded_run(MOST)
-        wait_until(lambda: client.post("/v1/runs", content=large, headers=JSON).status_code == 503)
+        wait_for_a_large_body(client)
+        problem(client.post("/v1/runs", content=padded_run(MOST), headers=JSON), 503, "memory_busy")
         ok(client.post("/v1/runs", content=padded_run(ORDINARY_BYTES), headers=JSON), 201)
         post_run(client, by_hand())
     assert 'run_failures_total{code="memory_busy"} 0' not in client.get("/metrics").text

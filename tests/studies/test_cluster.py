@@ -6,6 +6,7 @@ import os
 import signal
 import ssl
 from contextlib import closing, contextmanager
+from functools import partial
 
 import psutil
 import pytest
@@ -51,10 +52,12 @@ def test_a_study_outlives_a_worker_and_then_its_server(
             with db.read() as connection:
                 return studies.work_left(connection, study["id"])[2]
 
-        wait_until(lambda: len(finished()) >= 2 and all(dask.processing().values()))
+        # The study must still be under way after both waits.
+        at_once = partial(wait_until, longest_pause=0.01)
+        at_once(lambda: len(finished()) >= 2 and all(dask.processing().values()))
         workers[0].kill()
         before = len(finished())
-        wait_until(lambda: len(finished()) > before + 1)
+        at_once(lambda: len(finished()) > before + 1)
 
         # With the study under way and unable to end, a run still finds its worker free.
         workers[1].send_signal(signal.SIGSTOP)

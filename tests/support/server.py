@@ -19,14 +19,14 @@ STOREBID = [sys.executable, "-m", "app.cli"]
 OBEYING_PERMISSIONS = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
 
 
-def wait_until(condition, seconds=300):
+def wait_until(condition, seconds=300, longest_pause=0.3):
     """Poll for a true value and return it. The limit only keeps a broken test from hanging."""
     began = time.monotonic()
     while not (value := condition()):
         waited = time.monotonic() - began
         assert waited < seconds, "The condition never came true."
         # Asking often takes the processor from what is waited for.
-        time.sleep(min(0.02 + waited / 10, 0.3))
+        time.sleep(min(0.02 + waited / 10, longest_pause))
     return value
 
 
