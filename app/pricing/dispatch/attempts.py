@@ -71,7 +71,7 @@ _LARGE = (
     _Attempt("piqp", 1e-11, 10, 1, infeasibility=2e-9, refined=True),
 )
 # Rounding stalls the last steps on about one day in ten, with no forecast error or with a fleet
-# behind a few lines, unless each step is refined. That takes a fifth longer.
+# behind a few lines, unless each step is refined. That takes up to half as long again.
 _LARGE_REFINED = (_LARGE[0]._replace(refined=True), _LARGE[1])
 _LARGE_ROUGH = _Attempt("piqp", 1e-5, 1, 1, infeasibility=1e-3)
 
