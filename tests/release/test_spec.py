@@ -84,7 +84,7 @@ def test_breaking_changes_are_caught(tmp_path):
         "segments oneOf 0 default",
         "excess x-unit",
         "/v1/storage/{storage_id}/bids get parameters",
-        "application/json schema required",
+        "/v1/systems/{system_id} get responses 200 content application/json schema required",
         "/echo/v1/imports/storage",
         "properties definition",
     ]
